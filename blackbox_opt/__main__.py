@@ -1,0 +1,3 @@
+from blackbox_opt.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The optimization methods: pure mathematics, with no files, clock or Dask."""

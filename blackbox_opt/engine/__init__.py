@@ -1,0 +1,1 @@
+"""The ask, evaluate and tell loop, and the journal that it writes."""

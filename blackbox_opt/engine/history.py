@@ -1,0 +1,67 @@
+"""The runs of a study, scored by its present goal."""
+
+from blackbox_opt.engine.journal import RunRecord
+from blackbox_opt.problem.evaluation import Evaluation, Stage, rank, score, screen, stage_of
+from blackbox_opt.problem.goal import Goal
+from blackbox_opt.problem.space import Space, Values, Vector
+from blackbox_opt.problem.variables import Value
+
+UNDEFINED = "expression"
+"""The kind of failure that is the goal's, not the simulator's, and so may pass with a new goal."""
+
+
+class History:
+    def __init__(self, space: Space, goal: Goal) -> None:
+        self._space = space
+        self._goal = goal
+        self._by_values: dict[tuple[Value, ...], Evaluation] = {}
+        self._by_coordinates: dict[bytes, Evaluation] = {}
+        self.evaluations: list[Evaluation] = []
+        self.runs = 0
+        self.failed = 0
+        self.best: Evaluation | None = None
+        self.best_record: RunRecord | None = None
+
+    @property
+    def stage(self) -> Stage:
+        return stage_of(self.best) if self.best else Stage.SCREENED
+
+    def add_earlier(self, record: RunRecord) -> None:
+        """Count a run of an earlier search, and use it if it suits the present problem."""
+        usable = self._space.admits(record.variables)
+        if usable and (_failure(record) or not self._goal.lacks(record.outputs)):
+            self.add(record, self._space.encode(record.variables))
+        else:
+            self.runs += 1
+            self.failed += record.failure is not None
+
+    def add(self, record: RunRecord, x: Vector) -> Evaluation:
+        values = {name: record.variables[name] for name in self._space.axes}
+        evaluation = screen(self._goal, values, x) or score(
+            self._space, self._goal, values, x, record.outputs, _failure(record)
+        )
+        self.runs += 1
+        self.failed += (evaluation.failure or _failure(record)) is not None
+        self.evaluations.append(evaluation)
+        self._by_values[self._space.key(values)] = evaluation
+        self._by_coordinates[x.tobytes()] = evaluation
+        self._consider(evaluation, record)
+        return evaluation
+
+    def answer(self, values: Values, x: Vector) -> Evaluation | None:
+        """The evaluation of a point that needs no run: it has had one, or must not have one."""
+        # Scaling a value and scaling it back may change its last digit, hence the second look.
+        known = self._by_values.get(self._space.key(values))
+        if known := known or self._by_coordinates.get(x.tobytes()):
+            return known
+        if screened := screen(self._goal, values, x):
+            self._consider(screened, None)
+        return screened
+
+    def _consider(self, evaluation: Evaluation, record: RunRecord | None) -> None:
+        if self.best is None or rank(evaluation) < rank(self.best):
+            self.best, self.best_record = evaluation, record
+
+
+def _failure(record: RunRecord) -> str | None:
+    return record.failure.reason if record.failure and record.failure.kind != UNDEFINED else None

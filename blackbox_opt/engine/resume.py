@@ -1,0 +1,78 @@
+"""Go on from a journal: check that its runs still hold, and bring the algorithm up to date."""
+
+import logging
+import statistics
+import time
+from collections.abc import Mapping, Sequence
+
+from blackbox_opt.engine.journal import RunRecord, Session
+from blackbox_opt.engine.run_folder import RunFolder
+from blackbox_opt.engine.search import Search
+from blackbox_opt.errors import BboptError
+from blackbox_opt.study import Study
+
+REPLAY_SECONDS = 10.0
+
+log = logging.getLogger(__name__)
+
+
+def fingerprint_of(study: Study) -> dict[str, str]:
+    names = ", ".join(sorted(study.space.axes))
+    return {"the set of variables": names, **study.simulator.fingerprint()}
+
+
+def check_changes(folder: RunFolder, fingerprint: Mapping[str, str], accept: bool) -> None:
+    """Refuse to mix results of different simulators, unless the user says that they agree."""
+    if not folder.runs or not folder.sessions or accept:
+        return
+    before = folder.sessions[-1].fingerprint
+    changes = [
+        f"{name} {'is new' if name not in before else 'has changed' if now else 'is gone'}"
+        for name in {**before, **fingerprint}
+        if (now := fingerprint.get(name)) != before.get(name)
+    ]
+    if not changes:
+        return
+    if all(record.failure and not record.outputs for record in folder.runs):
+        folder.start_again()  # The user is mending the set-up, and there is no result to protect.
+        return
+    listed = "".join(f"  {change}\n" for change in changes[:10]) + "  ...\n" * (len(changes) > 10)
+    raise BboptError(
+        f"{folder.path}: its {len(folder.runs)} runs may no longer hold, because\n{listed}"
+        "Undo the change, or run again with one of:\n"
+        "  --fresh           start a new study; the old one is set aside, not deleted\n"
+        "  --accept-changes  go on with the old runs, if the change leaves results as they were"
+    )
+
+
+def check_output_names(study: Study, runs: Sequence[RunRecord]) -> None:
+    """For a simulator that declares no outputs: hold the goal to those that it has given."""
+    given = {name for record in runs if not record.failure for name in record.outputs}
+    if study.simulator.outputs is None and given:
+        study.goal.check_names(given)
+
+
+def restore(
+    study: Study, slots: int, runs: Sequence[RunRecord], sessions: Sequence[Session]
+) -> Search:
+    """The search as it was at the last run, or else a new one that knows all the runs.
+
+    The algorithm is asked and told just as the journal says it was. If it asks for the same
+    points, it is in the same state; so no list is needed of the settings that affect it.
+    """
+    first = sessions[-1].search_from if sessions else 0
+    if not runs[first:]:
+        return Search(study, slots, runs)
+    search = Search(study, slots, runs[:first])
+    # Any replay is cheap that takes less time than one run.
+    allowed = max(REPLAY_SECONDS, statistics.median(record.seconds for record in runs))
+    deadline = time.process_time() + allowed
+    for record in runs[first:]:
+        for count in record.asks:
+            search.propose(count)
+        stale = not record.failure and study.goal.lacks(record.outputs)
+        if stale or not search.awaits(record.variables) or time.process_time() > deadline:
+            log.info("The search starts anew, from the best of the earlier runs.")
+            return Search(study, slots, runs)
+        search.tell(search.score(record))
+    return search

@@ -1,0 +1,55 @@
+"""What a study tells its listeners and its caller, in the user's units and sign."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+Status: TypeAlias = Literal[
+    "converged", "budget", "time", "target", "interrupted", "infeasible", "failed"
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StartedStudy:
+    """A study that is about to start or go on."""
+
+    algorithm: str
+    slots: int
+    budget: int | None
+    evaluations: int
+    run_dir: Path | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FinishedRun:
+    """A run that has just been written to the journal."""
+
+    number: int
+    variables: Mapping[str, int | float | str]
+    outputs: Mapping[str, float]
+    objective: float | None
+    feasible: bool
+    violation: float | None
+    improved: bool
+    seconds: float
+    failure: str | None
+    details: str
+    folder: Path | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The end of a study. With no feasible point, the point is the closest to feasible."""
+
+    status: Status
+    message: str
+    variables: dict[str, int | float | str] | None
+    objective: float | None
+    outputs: dict[str, float] | None
+    feasible: bool
+    violated: list[str]
+    evaluations: int
+    failed: int
+    run_dir: str | None
+    best_dir: str | None

@@ -1,0 +1,37 @@
+"""All that a plugin may use. docs/plugins.md is the guide."""
+
+from blackbox_opt.algorithms.generator import Batch, Steps, from_generator
+from blackbox_opt.algorithms.interface import Abilities, Algorithm, Method, Proposal
+from blackbox_opt.events import FinishedRun, StartedStudy
+from blackbox_opt.hooks import API_VERSION, hookimpl
+from blackbox_opt.problem.evaluation import Evaluation
+from blackbox_opt.problem.problem import Problem
+from blackbox_opt.problem.space import Vector
+from blackbox_opt.problem.variables import Variable
+from blackbox_opt.settings import Setting, option
+from blackbox_opt.simulation.interface import Reading, Run, RunFailed, Simulator, SpecContext
+
+__all__ = [
+    "API_VERSION",
+    "Abilities",
+    "Algorithm",
+    "Batch",
+    "Evaluation",
+    "FinishedRun",
+    "Method",
+    "Problem",
+    "Proposal",
+    "Reading",
+    "Run",
+    "RunFailed",
+    "Setting",
+    "Simulator",
+    "SpecContext",
+    "StartedStudy",
+    "Steps",
+    "Variable",
+    "Vector",
+    "from_generator",
+    "hookimpl",
+    "option",
+]

@@ -1,0 +1,1 @@
+"""Variables, their scales and grids; the goal; the record of an evaluation."""

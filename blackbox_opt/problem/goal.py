@@ -1,0 +1,56 @@
+"""What is to be minimized, and subject to what."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from blackbox_opt.problem.space import Values
+
+Outputs: TypeAlias = Mapping[str, float]
+
+
+class Undefined(ArithmeticError):
+    """An objective or constraint has no finite value at a point."""
+
+
+class Goal(ABC):
+    """The objective and constraints, as cheap functions of the variables and the outputs."""
+
+    sign = 1.0
+    """The user's objective is `sign` times the one that is minimized."""
+
+    @abstractmethod
+    def objective(self, values: Values, outputs: Outputs) -> float:
+        """The number to minimize. May raise `Undefined`."""
+
+    @abstractmethod
+    def constraints(self, values: Values, outputs: Outputs) -> Sequence[float]:
+        """One number per constraint, satisfied when it is <= 0. May raise `Undefined`."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """The goal as the journal records it."""
+
+    def known_constraints(self, values: Values) -> Sequence[float]:
+        """As `constraints`, but before a run: NaN for each that needs an output."""
+        return ()
+
+    def violation(self, constraints: Sequence[float]) -> float:
+        """Zero exactly when no constraint is known to be violated."""
+        return math.hypot(*(value for value in constraints if value > 0))
+
+    def violated(self, constraints: Sequence[float]) -> list[str]:
+        """The violated constraints, as the user would name them."""
+        return [f"c[{index}] <= 0" for index, value in enumerate(constraints) if value > 0]
+
+    def gradient(self, outputs: Outputs) -> Mapping[str, float] | None:
+        """The objective's derivatives by variable name, if the outputs hold them."""
+        return None
+
+    def lacks(self, outputs: Outputs) -> bool:
+        """Whether an output that is needed is not among these."""
+        return False
+
+    def check_names(self, outputs: Collection[str]) -> None:  # noqa: B027
+        """Raise `SpecError` if the goal names an output that the simulator does not give."""

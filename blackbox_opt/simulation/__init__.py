@@ -1,0 +1,1 @@
+"""Writing inputs, running a simulator and reading its outputs."""

@@ -1,0 +1,200 @@
+"""The words of a simulator's command, and its environment."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from blackbox_opt.problem.space import Values
+from blackbox_opt.settings import Setting, is_list, plain
+from blackbox_opt.simulation.interface import SpecContext
+from blackbox_opt.simulation.templates import FIELD, Template
+from blackbox_opt.simulation.workspace import Workspace, digest, find_file
+
+_SHELL_OPERATOR = re.compile(r"(?:^|\s)(\d?[<>]|\||&&|;)")
+_QUOTED = re.compile(r"""'[^']*'|"(?:[^"\\]|\\.)*"|\\.""")
+_INTERPRETER = re.compile(r"python[\d.]*|(ba|z|c|tc|k)?sh|perl|ruby|node|julia|Rscript|octave")
+_INERT = re.compile(r"[\w.+/-]+", re.ASCII)
+
+
+def inline_template(text: str, setting: Setting, context: SpecContext) -> Template:
+    if "\0" in text:
+        raise setting.error("remove the NUL character.")
+    return Template(text, context, lambda _, message: setting.error(message))
+
+
+class Environment:
+    """The `env` of a simulator, on top of the worker's own."""
+
+    def __init__(self, setting: Setting | None, context: SpecContext) -> None:
+        entries = setting.as_mapping() if setting else {}
+        for name, entry in entries.items():
+            if not re.fullmatch(r"[^=\0]+", name):
+                raise entry.error("write each as 'NAME: value'.")
+        self._texts = {name: entry.parse(str) for name, entry in entries.items()}
+        self.templates = [
+            inline_template(text, entries[name], context) for name, text in self._texts.items()
+        ]
+
+    def render(self, values: Values) -> dict[str, str]:
+        return {n: t.render(values) for n, t in zip(self._texts, self.templates, strict=True)}
+
+    def search_path(self) -> str | None:
+        """The PATH that the spec sets, if it sets a fixed one."""
+        template = dict(zip(self._texts, self.templates, strict=True)).get("PATH")
+        return _fixed_text(template) if template else None
+
+    def fingerprint(self) -> dict[str, str]:
+        # Digests, as a value may be a licence key.
+        return {f"env {name}": digest(os.fsencode(text)) for name, text in self._texts.items()}
+
+
+class CommandLine:
+    def __init__(
+        self,
+        setting: Setting,
+        shell: bool,
+        context: SpecContext,
+        workspace: Workspace,
+        path: str | None,
+    ) -> None:
+        self._setting = setting
+        self._folder = context.folder
+        self._text = json.dumps([plain(setting), shell])
+        if shell and is_list(setting):
+            raise setting.error("with 'shell: true', write the command as one string.")
+        words = [item.parse(str) for item in setting.as_list()]
+        self._script = inline_template(words[0], setting, context) if shell else None
+        if not is_list(setting):
+            words = _split(words[0], setting, shell)
+        if not words or not words[0]:
+            raise setting.error("give the program to run.")
+        self._words = [inline_template(word, setting, context) for word in words]
+        self.templates = [self._script] if self._script else self._words
+        fixed = [_fixed_text(word) for word in self._words]
+        self._program = self._find_program(fixed[0], workspace, path) if fixed[0] else None
+        self._files = self._find_files(fixed)
+        self.left_behind = [
+            word
+            for word in fixed[1:]
+            if word and _is_file(self._folder / word) and not word.startswith(("/", ".."))
+            if not workspace.provides(word)
+        ]
+        runs_script = self._program and _INTERPRETER.fullmatch(self._program.name)
+        if runs_script and self.left_behind and self.left_behind[0] == fixed[1]:
+            raise setting.error(forgotten_copy(self.left_behind[0]))
+        self._relocated = words[0] if shell and self._program and "/" in words[0] else ""
+
+    def fingerprint(self) -> dict[str, str]:
+        return {"the command": self._text} | {name: digest(p) for name, p in self._files.items()}
+
+    def render(self, values: Values) -> tuple[list[str], dict[str, str]]:
+        """The arguments to execute, and what they need added to the environment."""
+        if self._script:
+            return self._render_script(self._script, values)
+        words = [word.render(values) for word in self._words]
+        if self._program:
+            words[0] = str(self._program)
+        elif self._words[0].fields and "/" in words[0]:
+            words[0] = str(self._folder / words[0])
+        return words, {}
+
+    def _render_script(
+        self, template: Template, values: Values
+    ) -> tuple[list[str], dict[str, str]]:
+        # Text goes through the environment, where the shell never takes it for syntax.
+        script = ""
+        texts: dict[str, str] = {}
+        for text, field in template.pieces(values):
+            if field and not _INERT.fullmatch(text):
+                name = f"BBOPT_FIELD_{len(texts) + 1}"
+                texts[name] = text
+                quote = _open_quote(script)
+                text = f'{quote}"${{{name}}}"{quote}'
+            script += text
+        first = re.match(rf"""\s*(["']?){re.escape(self._relocated)}\1""", script)
+        if self._relocated and first:
+            script = shlex.quote(str(self._program)) + script[first.end() :]
+        return ["/bin/sh", "-c", script], texts
+
+    def _find_program(self, word: str, workspace: Workspace, path: str | None) -> Path | None:
+        """The program, or None if it is in each run's folder or is for the shell to find."""
+        if "/" not in word:
+            if found := shutil.which(word, path=path):
+                return Path(found).absolute()
+            beside = _is_file(self._folder / word)
+            if self._script and not beside:
+                return None
+            mend = f"Write ./{word} for the one beside the spec." if beside else "Install it."
+            raise self._setting.error(f"there is no program '{word}' on PATH. {mend}")
+        if workspace.provides(word) or (self._script and not _is_file(self._folder / word)):
+            return None
+        program = find_file(word, self._setting, self._folder)
+        if not program.is_file() or not os.access(program, os.X_OK):
+            mend = shlex.join(["chmod", "+x", str(program)])
+            raise self._setting.error(f"'{word}' is not an executable file. Try: {mend}")
+        return program
+
+    def _find_files(self, words: list[str | None]) -> dict[str, Path]:
+        """The files outside a run's folder that the command visibly depends on."""
+        files = {"the executable": self._program} if self._program else {}
+        for word in words:
+            if word and word.startswith("/") and _is_file(path := Path(word)):
+                is_program = path == self._program
+                if not is_program and path.is_relative_to(self._folder):
+                    files[f"the file '{path.relative_to(self._folder)}'"] = path
+        return files
+
+
+def forgotten_copy(word: str) -> str:
+    return (
+        f"'{word}' is beside the spec, but each run happens in a fresh folder. "
+        f"Add 'copy: [{word}]', or write '{{{{ spec_dir }}}}/{word}'."
+    )
+
+
+def _split(text: str, setting: Setting, shell: bool) -> list[str]:
+    """Split as a shell would, but never inside a {{ field }}."""
+    fields: Iterator[str] = iter([match[0] for match in FIELD.finditer(text)])
+    masked = FIELD.sub("\0", text)
+    if not shell and (operator := _SHELL_OPERATOR.search(_QUOTED.sub("x", masked))):
+        raise setting.error(
+            f"'{operator[1]}' needs a shell. Add 'shell: true', or use 'stdin:' and read the "
+            "outputs from stdout."
+        )
+    lexer = shlex.shlex(masked, posix=True, punctuation_chars=shell)
+    lexer.whitespace_split, lexer.commenters = True, "#" * shell
+    words = []
+    try:
+        for word in lexer:
+            words.append(re.sub("\0", lambda _: next(fields, ""), word))
+    except ValueError:
+        if not shell:  # A script has more syntax than shlex knows; the shell will judge it.
+            raise setting.error("a quote is not closed. Close it.") from None
+    return words
+
+
+def _fixed_text(word: Template) -> str | None:
+    """The word, unless it depends on the point."""
+    fixed = all(field.expression.names == ["spec_dir"] for field in word.fields)
+    return word.render({}) if fixed else None
+
+
+def _open_quote(script: str) -> str:
+    """The quotation mark that is open at the end of a shell script, if any."""
+    quote, escaped = "", False
+    for character in script:
+        if escaped:
+            escaped = False
+        elif character == "\\" and quote != "'":
+            escaped = True
+        elif character in "'\"" and quote in ("", character):
+            quote = "" if quote else character
+    return quote
+
+
+def _is_file(path: Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (Path's raises on a word too long for a name)

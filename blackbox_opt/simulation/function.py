@@ -1,0 +1,70 @@
+"""The simulator and the goal behind `minimize(fun, x0)`."""
+
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from blackbox_opt.errors import SpecError
+from blackbox_opt.problem.goal import Goal, Outputs
+from blackbox_opt.problem.space import Values
+from blackbox_opt.simulation.interface import Run, Simulator
+
+
+class FunctionSimulator(Simulator):
+    """Gives the outputs `f`, then `c0`, `c1`, ... and, with a `jac`, `df/dx0`, `df/dx1`, ..."""
+
+    def __init__(self, fun: Callable[..., Any], jac: Callable[..., Any] | None) -> None:
+        self._fun = fun
+        self._jac = jac
+
+    def run(self, run: Run) -> dict[str, float]:
+        x = np.array(list(run.variables.values()), dtype=float)
+        returned = self._fun(x.copy())
+        pair = isinstance(returned, tuple | list) and len(returned) == 2
+        f, c = returned if pair else (returned, ())
+        objective, constraints = _numbers(f), _numbers(c)
+        if objective is None or len(objective) != 1 or constraints is None:
+            raise SpecError(f"fun must return a number f, or a pair (f, c), not {returned!r}.")
+        outputs = {"f": objective[0]}
+        for index, value in enumerate(constraints):
+            # An infinite constraint is a plain yes or no, not a failure.
+            finite = math.copysign(math.sqrt(sys.float_info.max), value)
+            outputs[f"c{index}"] = finite if math.isinf(value) else value
+        if self._jac and math.isfinite(outputs["f"]):
+            gradient = _numbers(self._jac(x))
+            if gradient is None or len(gradient) != len(x):
+                raise SpecError(f"jac must return {len(x)} numbers.")
+            outputs |= {f"df/d{n}": g for n, g in zip(run.variables, gradient, strict=True)}
+        return outputs
+
+    def fingerprint(self) -> dict[str, str]:
+        return {}  # What a callable computes cannot be told from outside.
+
+
+class FunctionGoal(Goal):
+    def __init__(self, needs_gradient: bool) -> None:
+        self._needs_gradient = needs_gradient
+
+    def objective(self, values: Values, outputs: Outputs) -> float:
+        return outputs["f"]
+
+    def constraints(self, values: Values, outputs: Outputs) -> Sequence[float]:
+        return [value for name, value in outputs.items() if name.startswith("c")]
+
+    def gradient(self, outputs: Outputs) -> Mapping[str, float] | None:
+        return {n.removeprefix("df/d"): g for n, g in outputs.items() if "/" in n} or None
+
+    def lacks(self, outputs: Outputs) -> bool:
+        return self._needs_gradient and self.gradient(outputs) is None
+
+    def describe(self) -> dict[str, Any]:
+        return {"minimize": "f"}
+
+
+def _numbers(value: Any) -> list[float] | None:
+    array = np.asarray(value)
+    numeric = array.dtype.kind in "biuf" or hasattr(value, "as_integer_ratio")
+    return [float(each) for each in array.ravel()] if numeric else None

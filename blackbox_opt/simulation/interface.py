@@ -1,0 +1,82 @@
+"""What the engine asks of a simulator, and a simulator of an output reader."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+from blackbox_opt.problem.variables import Value, Variable
+from blackbox_opt.settings import Setting
+
+STDOUT = "bbopt.stdout"
+STDERR = "bbopt.stderr"
+
+
+class RunFailed(Exception):
+    """This point has no result. The run is journalled with the reason, and the study goes on."""
+
+    def __init__(self, reason: str, kind: str = "simulator") -> None:
+        super().__init__(reason)
+        self.kind = kind
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """One run of a simulator: its point, and the fresh folder that it may write in."""
+
+    variables: Mapping[str, Value]
+    folder: Path
+    cancelled: threading.Event
+    notes: list[tuple[str, str]] = field(default_factory=list)
+
+    def note(self, topic: str, text: str) -> None:
+        """Add a line to what `bbopt check` shows."""
+        self.notes.append((topic, text))
+
+
+class Simulator(ABC):
+    """Turns variables into outputs. It is pickled for a cluster, and run by several threads."""
+
+    outputs: Sequence[str] | None = None
+    """The names of the outputs, if they are known before a run."""
+
+    @abstractmethod
+    def run(self, run: Run) -> Mapping[str, float]:
+        """The outputs at `run.variables`. Raises `RunFailed` if there are none."""
+
+    @abstractmethod
+    def fingerprint(self) -> Mapping[str, str]:
+        """By name, each thing whose change would make earlier results wrong."""
+
+    def as_written(self, name: str, value: float) -> float:
+        """The value that the simulator reads when it is given `value` for a variable."""
+        return value
+
+    def close(self) -> None:  # noqa: B027
+        """Release what the runs have left open."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A number from an output file, and where it stood."""
+
+    value: float
+    source: str = ""
+
+
+Reader: TypeAlias = Callable[[Path], Reading]
+ReaderFactory: TypeAlias = Callable[[Setting], Reader]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpecContext:
+    """What the rest of a spec tells a simulator."""
+
+    folder: Path
+    variables: Sequence[Variable]
+    readers: Mapping[str, ReaderFactory]
+
+
+SimulatorFactory: TypeAlias = Callable[[Setting, SpecContext], Simulator]

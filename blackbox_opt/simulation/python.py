@@ -1,0 +1,164 @@
+"""A simulator that is a Python function.
+
+It runs in processes that stay up between runs, one per slot. So it is imported once, and yet it
+has its own folder, a timeout, and the freedom to crash.
+"""
+
+import contextlib
+import json
+import os
+import select
+import socket
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from blackbox_opt.settings import Setting, option, parse_duration
+from blackbox_opt.simulation import python_host
+from blackbox_opt.simulation.command_line import Environment
+from blackbox_opt.simulation.interface import STDERR, STDOUT, Run, RunFailed, Simulator, SpecContext
+from blackbox_opt.simulation.listing import tail
+from blackbox_opt.simulation.process import Process, wait_until
+from blackbox_opt.simulation.templates import WrittenPrecision
+from blackbox_opt.simulation.workspace import Workspace, WorkspaceKeys, digest, find_file
+
+
+@dataclass(frozen=True, kw_only=True)
+class PythonKeys(WorkspaceKeys):
+    python: str = option(help="The function, as 'model.py:evaluate' or 'package.module:evaluate'.")
+
+
+class PythonSimulator(Simulator):
+    def __init__(self, section: Setting, context: SpecContext) -> None:
+        keys = section.parse(PythonKeys)
+        self._setting = section["python"]
+        self._text = keys.python
+        self._folder = context.folder
+        self._module, _, self._function = keys.python.rpartition(":")
+        if not self._module or not self._function.isidentifier():
+            raise self._setting.error("name the file and the function, as in model.py:evaluate.")
+        self._source = context.folder / (self._module.replace(".", "/") + ".py")
+        if self._module.endswith(".py"):
+            self._source = find_file(self._module, self._setting, context.folder)
+            self._module = str(self._source)
+        self._workspace = Workspace(keys, context, {})
+        self._environment = Environment(keys.env, context)
+        self._timeout = parse_duration(keys.timeout) if keys.timeout else None
+        self._precision = WrittenPrecision(self._workspace.templates + self._environment.templates)
+        self._idle: list[_Host] = []
+
+    def run(self, run: Run) -> dict[str, float]:
+        self._workspace.fill(run)
+        run.note("command", f"{self._text}({dict(run.variables)})")
+        environment = self._environment.render(run.variables)
+        try:
+            host = self._idle.pop()
+        except IndexError:
+            host = self._start_host(run, environment)
+        host.send(run, environment)
+        reply = host.receive(run, self._timeout)
+        self._idle.append(host)
+        if "error" in reply:
+            raise RunFailed(reply["error"], "exception")
+        if "returned" in reply:
+            raise RunFailed(
+                f"{self._function}() returned a {reply['returned']}, not a dict of outputs such "
+                "as {'mass': 1.5}",
+                "output",
+            )
+        outputs: dict[str, float] = reply["outputs"]
+        for name, value in outputs.items():
+            run.note("read", f"{name} = {value!r}")
+        return outputs
+
+    def fingerprint(self) -> dict[str, str]:
+        parts = {"the Python function": self._text}
+        if self._source.is_file():
+            parts[f"the file '{self._source.name}'"] = digest(self._source)
+        return parts | self._workspace.fingerprint() | self._environment.fingerprint()
+
+    def as_written(self, name: str, value: float) -> float:
+        return self._precision(name, value)
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close(patience=1.0)
+
+    def _start_host(self, run: Run, environment: dict[str, str]) -> "_Host":
+        host = _Host([self._module, self._function], self._folder, run, environment)
+        try:
+            problem = host.receive(run, None).get("error")
+        except RunFailed as failure:
+            if run.cancelled.is_set():
+                raise
+            problem = str(failure)
+        if problem:
+            host.close()
+            details = tail(run.folder / STDERR)
+            places = [line.strip() for line in details.splitlines() if line.startswith("  File")]
+            place = f" ({places[-1]})" if places and python_host.__file__ not in places[-1] else ""
+            raise self._setting.error(f"cannot load '{self._text}': {problem}{place}")
+        return host
+
+
+class _Host:
+    """One process that runs `python_host`."""
+
+    def __init__(self, target: list[str], folder: Path, run: Run, env: dict[str, str]) -> None:
+        self._socket, theirs = socket.socketpair()
+        self._closed = False
+        with theirs, (run.folder / STDERR).open("wb") as log:
+            self._process = Process(
+                [sys.executable, "-P", python_host.__file__, str(theirs.fileno()), *target],
+                cwd=folder,
+                env={**os.environ, **env},
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
+
+    def send(self, run: Run, environment: dict[str, str]) -> None:
+        request = {
+            "variables": dict(run.variables),
+            "folder": str(run.folder),
+            "env": environment | {"PWD": str(run.folder)},
+            "stdout": STDOUT,
+            "stderr": STDERR,
+        }
+        with contextlib.suppress(OSError):  # If it has died, `receive` says how.
+            self._socket.sendall(json.dumps(request).encode() + b"\n")
+
+    def receive(self, run: Run, timeout: float | None) -> dict[str, Any]:
+        """The next reply. If none comes, the host is closed and `RunFailed` is raised."""
+        data = bytearray()
+        poller = select.poll()
+        poller.register(self._socket, select.POLLIN)
+
+        def complete(seconds: float) -> bool:
+            chunk = b""
+            if poller.poll(1000 * seconds):
+                with contextlib.suppress(OSError):
+                    data.extend(chunk := self._socket.recv(1 << 16))
+                if not chunk and self._process.has_ended(seconds):
+                    raise self._process.failure()
+            elif self._process.has_ended(0):
+                raise self._process.failure()
+            return data.endswith(b"\n")
+
+        try:
+            wait_until(complete, run, timeout)
+        except RunFailed:
+            self.close()
+            raise
+        reply: dict[str, Any] = json.loads(data)
+        return reply
+
+    def close(self, patience: float = 0.0) -> None:
+        if not self._closed:
+            self._closed = True
+            self._socket.close()  # An idle host takes this as its cue to exit.
+            self._process.has_ended(patience)
+            self._process.end()

@@ -1,0 +1,94 @@
+"""End the simulators of a process that dies, even by SIGKILL.
+
+A process that runs simulators starts this file as a script, and tells it over a pipe which
+sessions are running. However that process ends, the pipe closes, and the script ends them.
+"""
+
+import atexit
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Collection
+
+GRACE_SECONDS = 1.0
+
+_lock = threading.Lock()
+_script: subprocess.Popen[bytes] | None = None
+
+
+def start() -> None:
+    global _script
+    with _lock:
+        if _script is None or _script.poll() is not None:
+            _script = subprocess.Popen(
+                [sys.executable, "-P", __file__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                bufsize=0,
+                cwd="/",
+                start_new_session=True,
+            )
+            atexit.register(_script.communicate)
+
+
+def watch(session: int) -> None:
+    _send(f"+{session}\n")
+
+
+def forget(session: int) -> None:
+    _send(f"-{session}\n")
+
+
+def end_sessions(sessions: Collection[int]) -> None:
+    """Ask every process in these sessions to end, wait a little, then kill what remains.
+
+    A session holds more than a process group: `timeout` and `mpirun` start groups of their own.
+    """
+    import psutil
+
+    def running(process: psutil.Process) -> bool:
+        with contextlib.suppress(psutil.Error):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        return False
+
+    def members() -> set[psutil.Process]:
+        found = set()
+        for pid in psutil.pids():
+            with contextlib.suppress(OSError, psutil.Error):
+                if os.getsid(pid) in sessions:
+                    found |= {process := psutil.Process(pid), *process.children(recursive=True)}
+        return found
+
+    def send(processes: set[psutil.Process], number: int) -> None:
+        for process in processes:
+            with contextlib.suppress(psutil.Error):
+                process.send_signal(number)
+
+    send(asked := members(), signal.SIGTERM)
+    deadline = time.monotonic() + GRACE_SECONDS
+    while any(map(running, asked)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    send(asked | members(), signal.SIGKILL)
+
+
+def _send(line: str) -> None:
+    if _script and _script.stdin:
+        with contextlib.suppress(OSError, ValueError):  # It has gone, as at the process's exit.
+            _script.stdin.write(line.encode())
+
+
+def _serve() -> None:
+    sessions: set[int] = set()
+    for line in sys.stdin:
+        (sessions.add if line.startswith("+") else sessions.discard)(int(line[1:]))
+    if sessions:
+        end_sessions(sessions)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,95 @@
+"""A study from the arguments of `minimize`, checked by the same rules as a spec."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blackbox_opt.errors import SpecError
+from blackbox_opt.problem.space import Space
+from blackbox_opt.problem.variables import Variable
+from blackbox_opt.registry import Registry
+from blackbox_opt.settings import from_python
+from blackbox_opt.simulation.function import FunctionGoal, FunctionSimulator
+from blackbox_opt.spec.algorithm import choose_method
+from blackbox_opt.spec.variables import read_variable
+from blackbox_opt.study import Stop, Study
+
+
+def study_of_function(
+    fun: Callable[..., Any],
+    jac: Callable[..., Any] | None,
+    variables: list[Variable],
+    algorithm: str,
+    options: Mapping[str, Any] | None,
+    seed: int,
+    registry: Registry,
+) -> Study:
+    if not callable(fun) or not (jac is None or callable(jac)):
+        raise SpecError("fun, and jac if it is given, must be functions.")
+    space = Space(variables)
+    chosen = choose_method(
+        from_python(algorithm, "algorithm"), from_python(options, "options"), registry, space
+    )
+    jac = jac if chosen.method.abilities.gradients else None
+    return Study(
+        space=space,
+        goal=FunctionGoal(needs_gradient=jac is not None),
+        simulator=FunctionSimulator(fun, jac),
+        algorithm=chosen,
+        stop=Stop(),
+        keep=None,
+        workers=None,
+        seed=whole_number(seed, "seed", at_least=0),
+    )
+
+
+def variables_of(x0: ArrayLike, bounds: Any, integrality: ArrayLike | None) -> list[Variable]:
+    try:
+        starts = np.atleast_1d(np.asarray(x0, dtype=float))
+    except (TypeError, ValueError):
+        starts = np.empty(0)
+    if starts.ndim != 1 or not starts.size:
+        raise SpecError("x0 must be a flat sequence of one or more numbers.")
+    n = len(starts)
+    try:
+        lower, upper = (np.broadcast_to(np.asarray(side, float), n) for side in _sides(bounds, n))
+    except (TypeError, ValueError):
+        raise SpecError(f"bounds must be {n} (lower, upper) pairs, or a Bounds.") from None
+    try:
+        integers = np.broadcast_to(np.asarray(False if integrality is None else integrality), n)
+    except ValueError:
+        raise SpecError(f"integrality must be {n} booleans.") from None
+    variables = []
+    for index, (start, low, high, integer) in enumerate(
+        zip(starts.tolist(), lower.tolist(), upper.tolist(), integers, strict=True)
+    ):
+        keys = {"start": start, "lower": low, "upper": high}
+        if integer:
+            keys["type"] = "integer"
+            if low <= start <= high:  # As in SciPy, x0 need not be whole.
+                keys["start"] = float(np.clip(np.round(start), np.ceil(low), np.floor(high)))
+        variables.append(read_variable(f"x{index}", from_python(keys, f"x[{index}]")))
+    return variables
+
+
+def whole_number(value: Any, name: str, at_least: int = 1) -> int:
+    number = from_python(value, name).parse(int)
+    if number < at_least:
+        raise SpecError(f"{name}: expected at least {at_least}, not {number}.")
+    return number
+
+
+def _sides(bounds: Any, n: int) -> tuple[Any, Any]:
+    if hasattr(bounds, "lb"):
+        pairs = list(
+            zip(*(np.broadcast_to(side, n) for side in (bounds.lb, bounds.ub)), strict=True)
+        )
+    else:
+        pairs = [(None, None)] if bounds is None else list(bounds)
+    return (
+        [-math.inf if low is None else low for low, _ in pairs],
+        [math.inf if high is None else high for _, high in pairs],
+    )

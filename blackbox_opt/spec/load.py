@@ -1,0 +1,110 @@
+"""The top level of a spec."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from blackbox_opt.problem.space import Space
+from blackbox_opt.problem.variables import NumberAxis
+from blackbox_opt.registry import Registry
+from blackbox_opt.settings import Setting, choose_kind, is_mapping, option, parse_duration
+from blackbox_opt.simulation.interface import Simulator, SpecContext
+from blackbox_opt.simulation.workspace import find_file
+from blackbox_opt.spec.algorithm import read_algorithm
+from blackbox_opt.spec.goal import ExpressionGoal
+from blackbox_opt.spec.variables import read_variables
+from blackbox_opt.spec.yaml_file import read_yaml
+from blackbox_opt.study import Keep, Stop, Study
+
+_KEEP_WORDS = {"all": Keep(all=True), "best": Keep(failures=0), "none": Keep(False, 0)}
+
+
+@dataclass(frozen=True)
+class SpecKeys:
+    variables: Setting = option(help="Each design variable, by name.")
+    simulator: Setting = option(help="How to run the simulator and read its outputs.")
+    minimize: Setting | None = option(None, "An expression over outputs and variables.")
+    maximize: Setting | None = option(None, "An expression over outputs and variables.")
+    constraints: Setting | None = option(None, "Comparisons that a design must satisfy.")
+    algorithm: Setting | None = option(None, "A name, or a name with options.")
+    stop: Setting | None = option(None, "When to stop.")
+    workers: int | None = option(None, "How many simulations run at once.", at_least=1)
+    seed: int = option(0, "The seed of all that is random.", at_least=0)
+    keep: Setting | None = option(None, "Which runs keep their folders.")
+    plugins: Setting | None = option(None, "Python files that implement hooks.")
+
+
+@dataclass(frozen=True)
+class StopKeys:
+    evaluations: int | None = option(None, "Runs, over the whole study.", at_least=1)
+    time: Setting | None = option(None, "Time, for each call.")
+    target: float | None = option(None, "An objective that is good enough.")
+
+
+@dataclass(frozen=True)
+class KeepKeys:
+    best: bool = option(Keep.best, "Whether to keep the best run's folder.")
+    failures: int = option(Keep.failures, "How many of the first failures to keep.", at_least=0)
+
+
+def load_spec(path: Path, registry: Registry, algorithm: str | None = None) -> Study:
+    """Read and check a spec, and add its plugins to the registry. Nothing is run."""
+    root = read_yaml(path)
+    keys = root.parse(SpecKeys)
+    folder = path.parent.resolve()
+    for item in keys.plugins.as_list() if keys.plugins else []:
+        registry.add_file(find_file(item.parse(str), item, folder))
+    variables = read_variables(keys.variables)
+    context = SpecContext(
+        folder=folder, variables=variables, readers=registry.offers("bbopt_readers")
+    )
+    simulator = _read_simulator(keys.simulator, context, registry)
+    goal = ExpressionGoal(root, variables)
+    if simulator.outputs is not None:
+        goal.check_names(simulator.outputs)
+    space = Space(variables, simulator.as_written)
+    _check_writable(space, keys.variables)
+    return Study(
+        space=space,
+        goal=goal,
+        simulator=simulator,
+        algorithm=read_algorithm(keys.algorithm, algorithm, registry, space),
+        stop=_read_stop(keys.stop) if keys.stop else Stop(),
+        keep=_read_keep(keys.keep) if keys.keep else Keep(),
+        workers=keys.workers,
+        seed=keys.seed,
+    )
+
+
+def _read_simulator(section: Setting, context: SpecContext, registry: Registry) -> Simulator:
+    for key in ("minimize", "maximize", "constraints", "keep"):
+        if key in section:
+            raise section[key].error("this belongs at the top level. Remove its indent.")
+    kinds = registry.offers("bbopt_simulators")
+    simulator: Simulator = kinds[choose_kind(section, kinds)](section, context)
+    return simulator
+
+
+def _check_writable(space: Space, section: Setting) -> None:
+    for name, axis in space.axes.items():
+        if isinstance(axis, NumberAxis) and axis.empty:
+            raise section[name].error(
+                "its field has too few digits to write any value within these bounds. "
+                "Give the field more digits, or use an E format."
+            )
+
+
+def _read_stop(section: Setting) -> Stop:
+    keys = section.parse(StopKeys)
+    if keys.target is not None and math.isinf(keys.target):
+        raise section["target"].error("expected a finite number.")
+    return Stop(keys.evaluations, parse_duration(keys.time) if keys.time else None, keys.target)
+
+
+def _read_keep(section: Setting) -> Keep:
+    if is_mapping(section):
+        keys = section.parse(KeepKeys)
+        return Keep(keys.best, keys.failures)
+    if (word := section.parse(str)) not in _KEEP_WORDS:
+        raise section.error("write all, best or none, or {best: true, failures: 5}.")
+    return _KEEP_WORDS[word]

@@ -1,0 +1,131 @@
+"""Read a YAML file into settings, with none of YAML 1.1's guesses about types."""
+
+import codecs
+import re
+from pathlib import Path
+
+import yaml
+
+from blackbox_opt.errors import SpecError
+from blackbox_opt.settings import Setting, is_mapping
+
+MAX_BYTES = 1_000_000
+MAX_VALUES = 100_000
+MAX_DEPTH = 30
+
+_CURLY_QUOTES = "\u2018\u2019\u201c\u201d\u201e"
+
+
+def read_yaml(path: Path) -> Setting:
+    text = _read_text(path)
+    try:
+        root = yaml.compose(text, Loader=_ShallowLoader)
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(path, text, error) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise SpecError(
+            f"{path}:{line}: YAML does not allow the control character here. "
+            "Remove it, and save the file as UTF-8."
+        ) from None
+    if root is None:
+        return Setting(None, where=f"{path}:1")
+    return _Converter(path).convert(root, root.start_mark.line + 1, "", 0)
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SpecError(f"{path}: cannot read the spec: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise SpecError(f"{path}: the spec is larger than the limit of {MAX_BYTES} bytes.")
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SpecError(f"{path}:{line}: this line is not UTF-8. Save the file as UTF-8.") from None
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> SpecError:
+    # An unclosed bracket or quote is noticed late: the line where it opened is the one to mend.
+    unclosed = any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
+    mark = (error.context_mark if unclosed else None) or error.problem_mark
+    number = mark.line if mark else 0
+    line = text.split("\n")[number]
+    if "\t" in line:
+        hint = "Use spaces in place of tabs."
+    elif "\xa0" in line:
+        hint = "Use plain spaces in place of no-break spaces."
+    elif "escape" in (error.problem or ""):
+        hint = "Put text that holds a backslash in 'single quotes'."
+    elif "{{" in line:
+        hint = "Put the whole value in quotes, as YAML takes a bare { for a mapping."
+    else:
+        hint = "Check the indentation and brackets, and quote text that holds : , [ or {."
+    return SpecError(f"{path}:{number + 1}: this is not valid YAML: {error.problem}. {hint}")
+
+
+class _ShallowLoader(yaml.BaseLoader):
+    """Refuses deep nesting as it is scanned: PyYAML would spend minutes, then overflow."""
+
+    def fetch_more_tokens(self) -> None:
+        if self.flow_level + len(self.indents) > MAX_DEPTH:
+            problem = f"it is nested deeper than the limit of {MAX_DEPTH} levels"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
+        super().fetch_more_tokens()
+
+
+class _Converter:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._count = 0
+
+    def convert(self, node: yaml.Node, line: int, name: str, depth: int) -> Setting:
+        where = f"{self._path}:{line}"
+        self._count += 1
+        if self._count > MAX_VALUES or depth > MAX_DEPTH:
+            raise SpecError(
+                f"{where}: with its aliases spelt out, the spec is over the limit of "
+                f"{MAX_VALUES} values or {MAX_DEPTH} levels."
+            )
+        if isinstance(node, yaml.MappingNode):
+            return Setting(self._pairs(node, name, depth + 1), where=where, name=name)
+        if isinstance(node, yaml.SequenceNode):
+            items = [self.convert(n, n.start_mark.line + 1, name, depth + 1) for n in node.value]
+            return Setting(items, where=where, name=name)
+        assert isinstance(node, yaml.ScalarNode)
+        if not node.style and node.value.startswith(tuple(_CURLY_QUOTES)):
+            raise SpecError(f"{where}: use straight quotes (' or \") in place of curly ones.")
+        return Setting(node.value, where=where, name=name, quoted=bool(node.style))
+
+    def _pairs(self, node: yaml.MappingNode, name: str, depth: int) -> dict[str, Setting]:
+        pairs: dict[str, Setting] = {}
+        lines: dict[str, int] = {}
+        for key_node, value_node in node.value:
+            key, line = key_node.value, key_node.start_mark.line + 1
+            where = f"{self._path}:{line}"
+            if not isinstance(key, str):
+                raise SpecError(f"{where}: put a value that begins with {{{{ in quotes.")
+            if key in lines:
+                raise SpecError(
+                    f"{where}: '{key}' is given twice, on line {lines[key]} and on line {line}. "
+                    "Remove one of them."
+                )
+            lines[key] = line
+            if key == "<<":
+                for source in self.convert(value_node, line, name, depth).as_list():
+                    if not is_mapping(source):
+                        raise source.error("'<<' takes the alias of a mapping.")
+                    for inherited, value in source.as_mapping().items():
+                        pairs.setdefault(inherited, value)
+            else:
+                pairs[key] = self.convert(value_node, line, f"{name}.{key}".lstrip("."), depth)
+        return pairs

@@ -1,0 +1,50 @@
+"""Everything that the engine needs to know, whether it came from a spec or from Python."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from blackbox_opt.algorithms.interface import Method
+from blackbox_opt.problem.goal import Goal
+from blackbox_opt.problem.space import Space
+from blackbox_opt.simulation.interface import Simulator
+
+
+@dataclass(frozen=True)
+class ChosenMethod:
+    name: str
+    method: Method
+    options: Any
+
+
+@dataclass(frozen=True)
+class Stop:
+    evaluations: int | None = None
+    seconds: float | None = None
+    target: float | None = None
+
+
+@dataclass(frozen=True)
+class Keep:
+    """Which runs keep their folders."""
+
+    best: bool = True
+    failures: int = 5
+    all: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    space: Space
+    goal: Goal
+    simulator: Simulator
+    algorithm: ChosenMethod
+    stop: Stop
+    keep: Keep | None  # None where runs have no folders
+    workers: int | None
+    seed: int
+
+    @property
+    def budget(self) -> int | None:
+        if self.stop.evaluations is None and self.stop.seconds is None:
+            return 200 * (len(self.space.variables) + 1)
+        return self.stop.evaluations
