@@ -77,10 +77,14 @@ def rounding_margin(n: int, basis: Basis) -> int:
     return next(l_n for l_n in itertools.count() if bound < 2 ** (2 * l_n + 1))
 
 
+def mesh_size(n: int, level: int, basis: Basis) -> float:
+    l_n = rounding_margin(n, basis)
+    return min(4.0 ** (-level - l_n), 4.0**-l_n)  # (32), (33)
+
+
 def mesh_steps(q: Matrix, level: int, basis: Basis) -> Matrix:
     """The steps of a poll at the mesh index `level`, from an orthogonal matrix."""
     l_n = rounding_margin(len(q), basis)
     h = q if basis == "maximal" else regular_simplex(q)
     h = np.round(2.0 ** (abs(level) + 2 * l_n) * h / np.abs(h).max(axis=0))  # (23)
-    mesh_size = min(4.0 ** (-level - l_n), 4.0**-l_n)  # (32), (33)
-    return mesh_size * complete(h, basis)
+    return mesh_size(len(q), level, basis) * complete(h, basis)

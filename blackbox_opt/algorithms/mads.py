@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from blackbox_opt.algorithms.directions import Basis, Matrix, SobolRotations, mesh_steps
+from blackbox_opt.algorithms.directions import Basis, Matrix, SobolRotations, mesh_size, mesh_steps
 from blackbox_opt.plugin import (
     Abilities,
     Batch,
@@ -31,6 +31,9 @@ class MadsOptions:
     order: Literal["last-success", "fixed"] = option(
         "last-success", "Poll first the directions nearest the last step, or as generated."
     )
+    search: Literal["none", "speculative"] = option(
+        "none", "Whether a success is followed by twice that step, before the next poll."
+    )
     tolerance: float = option(
         1e-7, "Converged when the poll size falls below this fraction of the first.", at_least=1e-15
     )
@@ -39,28 +42,30 @@ class MadsOptions:
 def eadmads(problem: Problem, options: MadsOptions) -> Steps:
     [center] = yield Batch([problem.start])
     ordered = ~problem.categorical  # An unordered variable has no directions, only neighbors.
-    rotation = SobolRotations(int(ordered.sum()), problem.seed) if ordered.any() else None
+    n = int(ordered.sum())
+    rotation = SobolRotations(n, problem.seed) if n else None
     level = finest_level = 0  # l_k: the poll size is 2^-l_k.
     greatest_t = -1
-    last_step = np.zeros(problem.n)
+    last_step, succeeded = np.zeros(problem.n), False
     while 2.0**-level >= options.tolerance:
         # The polls that are the finest so far go through the whole dense sequence.
         t = level if level >= finest_level else greatest_t + 1
         finest_level, greatest_t = max(finest_level, level), max(greatest_t, t)
 
-        points = []
+        steps = np.zeros((0, problem.n))
         if rotation:
-            columns = mesh_steps(rotation(t), level, options.basis)
-            steps = np.zeros((columns.shape[1], problem.n))
-            steps[:, ordered] = columns.T
+            steps = mesh_steps(rotation(t), level, options.basis).T @ np.eye(problem.n)[ordered]
             if options.order == "last-success":
                 steps = _by_angle(steps, last_step)
-            points = list(center.x + steps)
-        # A small poll rounds back to the same grid value, so the next ones are polled by name.
-        best = yield from _poll(points + problem.neighbors(center.x), center, options)
+            if options.search == "speculative" and succeeded:
+                # The SEARCH goes at the head of the poll's batch, so that no slot waits for it.
+                mesh = mesh_size(n, level, options.basis)
+                steps = np.vstack([mesh * np.round(2 * last_step / mesh), steps])
+        # A small step rounds back to the same grid value, so the next ones are polled by name.
+        best = yield from _poll([*(center.x + steps), *problem.neighbors(center.x)], center, options)
 
-        if best.value < center.value:
-            last_step, center = best.x - center.x, best
+        if succeeded := best.value < center.value:
+            last_step, center = (best.x - center.x) * ordered, best
             level = max(level - 1, _COARSEST_LEVEL)
         else:
             level += 1
@@ -88,7 +93,7 @@ EADMADS = Method(
 )
 
 AUTO = Method(
-    create=lambda problem, _: EADMADS.create(problem, MadsOptions()),
-    summary="The default, with nothing to set. It runs eadmads.",
+    create=lambda problem, _: EADMADS.create(problem, MadsOptions(search="speculative")),
+    summary="The default, with nothing to set. It runs eadmads with the speculative search.",
     abilities=EADMADS.abilities,
 )

@@ -91,14 +91,7 @@ class AfterMarker:
             raise rule["after"].error("give the text that comes before the number.")
         self._skip_lines = keys.skip_lines
         self._place = _Place(rule, keys)
-        # A whole word, though a line printer's carriage control (0 or 1) may stand against it.
-        before = r"(?:(?<!\w)|(?<=^[01]))" if re.match(r"\w", self._marker) else ""
-        if self._marker[0].isdigit():
-            before = r"(?<![\w.])"
-        behind = r"(?!\w)" if re.match(r"\w", self._marker[-1]) else ""
-        if self._marker[-1].isdigit():
-            behind += r"(?!\.\d)"
-        self._pattern = re.compile(before + spaced(self._marker) + behind, re.MULTILINE)
+        self._pattern = _whole_words(self._marker)
 
     def __call__(self, path: Path) -> Reading:
         found = find_last(path, self._pattern)
@@ -113,6 +106,22 @@ class AfterMarker:
                 f"the file ends less than {self._skip_lines} lines after '{self._marker}'", "output"
             )
         return self._place.read(below)
+
+
+def _whole_words(marker: str) -> re.Pattern[str]:
+    """A pattern for the marker, where it is not part of a longer word or number."""
+    # The first word comes before the look behind it, which lets `re` scan for it quickly.
+    first = marker.split()[0]
+    back = f".{{{len(first)}}}"
+    before = behind = ""
+    if marker[0].isdigit():
+        before = rf"(?<![\w.]{back})"
+    elif re.match(r"\w", marker):  # A line printer's carriage control may stand against it.
+        before = rf"(?:(?<!\w{back})|(?<=^[01]{back}))"
+    if re.match(r"\w", marker[-1]):
+        behind = r"(?!\w|\.\d)" if marker[-1].isdigit() else r"(?!\w)"
+    rest = spaced(marker).removeprefix(re.escape(first))
+    return re.compile(re.escape(first) + before + rest + behind, re.MULTILINE)
 
 
 class NumberedLine:

@@ -1,0 +1,124 @@
+import subprocess
+import sys
+
+import pytest
+from helpers import strict_json
+
+import blackbox_opt
+
+FIELDS = {
+    "status",
+    "variables",
+    "objective",
+    "outputs",
+    "feasible",
+    "evaluations",
+    "failed",
+    "run_dir",
+}
+
+
+def test_optimize_prints_progress_on_stderr_and_one_object_on_stdout(project):
+    done = project.bowl().cli("optimize", "spec.yaml", "--json", "--max-evaluations", "9")
+    result = strict_json(done.stdout)
+    assert done.returncode == 0
+    assert result.keys() >= FIELDS
+    assert (result["status"], result["evaluations"]) == ("budget", 9)
+    assert result["run_dir"] == str(project.run_dir)
+    assert "run 1/9  best 34\n" in done.stderr
+    assert vars(project.optimize(9)) == result
+
+
+def test_optimize_in_words(project):
+    project.bowl("constraints: [g >= 11]")
+    done = project.cli("optimize", "spec.yaml", "--run-dir", "there", "--workers", "2")
+    assert done.returncode == 1
+    for words in ("No feasible point", "Closest design", "x  5.0", "g >= 11", "there/runs/"):
+        assert words in done.stdout
+
+
+def test_a_failing_start_is_explained_at_once(project):
+    done = project.bowl(before=r"printf 'no \033[2Jlicence\n' >&2; exit 7").cli(
+        "optimize", "spec.yaml", "--json"
+    )
+    result = strict_json(done.stdout)
+    assert (done.returncode, result["status"], result["objective"]) == (1, "failed", None)
+    before_the_second_run = done.stderr.partition("run 2/")[0]
+    for words in ("exit status 7", "sim' in.txt", "no ?[2Jlicence", "spec.run/runs/000001"):
+        assert words in before_the_second_run
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["optimize", "bad.yaml"], "bad.yaml:1: "),
+        (["check", "bad.yaml", "--json"], "Did you mean 'variables'"),
+        (["optimize", "missing.yaml"], "cannot read"),
+        (["optimize", "spec.yaml", "--algorithm", "x"], "no algorithm 'x'"),
+        (["optimize", "spec.yaml", "--workers", "0"], "--workers"),
+        (["optimize", "spec.yaml", "--run-dir", "sim"], "cannot use this"),
+    ],
+)
+def test_a_bad_spec_or_call_exits_2(project, arguments, words):
+    project.bowl().write("bad.yaml", "varibles: {}")
+    done = project.cli(*arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert words in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_check_shows_what_was_written_run_and_read(project):
+    done = project.bowl("constraints: [g >= 2]").cli("check", "spec.yaml")
+    assert done.returncode == 0
+    for words in (
+        "{{ x }} -> '4.0'",
+        "sim' in.txt",
+        "f = 34.0  from stdout, line 1: F 34",
+        "g >= 2",
+    ):
+        assert words in done.stdout
+    assert not project.run_dir.exists()
+    assert strict_json(project.cli("check", "spec.yaml", "--json").stdout) == {
+        "variables": {"x": 4, "y": -3},
+        "objective": 34,
+        "outputs": {"f": 34, "g": 1},
+        "feasible": False,
+        "error": None,
+    }
+
+
+def test_check_exits_1_when_the_run_fails(project):
+    done = project.bowl(before="echo F NaN; exit").cli("check", "spec.yaml", "--json")
+    result = strict_json(done.stdout)
+    assert (done.returncode, result["objective"]) == (1, None)
+    assert "NaN" in result["error"]
+
+
+def test_check_does_not_run_a_forbidden_start(project):
+    assert "x <= 0" in project.bowl("constraints: [x <= 0]").check().error
+    assert not project.calls()
+
+
+def test_check_replaces_no_folder_but_its_own(project):
+    precious = project.bowl().write("spec.check/notes", "...")
+    with pytest.raises(blackbox_opt.BboptError, match="in its way"):
+        project.check()
+    assert precious.exists()
+
+
+def test_algorithms(project):
+    listed = {
+        each["name"]: each for each in strict_json(project.cli("algorithms", "--json").stdout)
+    }
+    assert listed.keys() >= {"auto", "eadmads"}
+    assert listed["eadmads"]["abilities"]["integers"]
+    assert "basis: maximal or minimal (default: maximal)" in project.cli("algorithms").stdout
+
+
+def test_version_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "blackbox_opt", "--version"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.stdout == f"bbopt {blackbox_opt.__version__}\n"
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "scipy", "dask", "pydantic"}

@@ -1,0 +1,99 @@
+"""Each example against its reference answer, which docs/examples.md derives."""
+
+import math
+import os
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+from helpers import ROOT, pip, strict_json
+from scipy.optimize import brentq
+
+from blackbox_opt import optimize
+from blackbox_opt.engine.check import check_start
+from blackbox_opt.problem.space import Space
+from blackbox_opt.registry import Registry
+from blackbox_opt.spec.load import load_spec
+
+
+def run_at(spec, *values):
+    study = load_spec(spec, Registry())
+    variables = [replace(v, start=x) for v, x in zip(study.space.variables, values, strict=True)]
+    return check_start(replace(study, space=Space(variables)), spec.with_suffix(".check"))
+
+
+def test_beam(checkout, monkeypatch):
+    monkeypatch.setenv("PATH", f"{sys.prefix}/bin", prepend=os.pathsep)
+    width = (4 * 2000 * 1000**3 / (210_000 * 4**3 * 12)) ** 0.25  # sag = 12, height = 4 width
+    result = optimize(checkout / "examples/beam/spec.yaml", workers=1)
+    assert (result.status, result.feasible) == ("converged", True)
+    assert result.objective == pytest.approx(7.85e-3 * 4 * width**2, rel=1e-3)
+
+
+@pytest.mark.needs("gfortran")
+def test_the_truss_program_agrees_with_the_published_optimum(checkout):
+    areas = [30.5218, 0.1, 23.1999, 15.2229, 0.1, 0.5514, 7.4572, 21.0364, 21.5284, 0.1]
+    outputs = run_at(checkout / "examples/truss/spec.yaml", *areas).outputs
+    assert outputs["weight"] == pytest.approx(5060.85, abs=0.01)
+    assert (outputs["y1"], outputs["s5"]) == pytest.approx((-2, 25), abs=1e-3)
+
+
+@pytest.mark.needs("gfortran")
+def test_truss_from_an_installed_wheel(checkout, tmp_path):
+    pip("wheel", "--wheel-dir", tmp_path, ROOT)
+    pip("install", "--target", site := tmp_path / "site", *tmp_path.glob("*.whl"))
+    assert (site / "blackbox_opt" / "py.typed").exists()
+    folder = checkout / "examples/truss"
+    command = [site / "bin" / "bbopt", "optimize", "spec.yaml", "--json", "--workers", "1"]
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    done = subprocess.run(
+        [*command, "--max-evaluations", "1000"], cwd=folder, env=environment, capture_output=True
+    )
+    result = strict_json(done.stdout)
+    assert 5060.84 < result["objective"] < 1.15 * 5060.85
+
+    # Run the answer by hand, with none of our writing or reading.
+    cards = re.sub(
+        r"\{\{ (\w+):F10.4 \}\}",
+        lambda field: f"{result['variables'][field[1]]:10.4f}",
+        (folder / "truss.inp.tpl").read_text(),
+    )
+    listing = subprocess.check_output(checkout / "simulators/truss", input=cards, text=True)
+    numbers = [abs(float(n.replace("D", "E"))) for n in re.findall(r"\S+D[+-]\d\d", listing)]
+    assert len(numbers) == 22
+    assert max(numbers[:12]) <= 2
+    assert max(numbers[12:]) <= 25
+    assert f"{result['objective']:.4f} LB" in listing
+
+
+@pytest.mark.needs("gfortran")
+def test_reactor(checkout):
+    k1, k2 = (0.01 * math.exp(e * (1 / t - 1 / 390)) for e, t in [(8000, 350), (11000, 430)])
+    residence = brentq(lambda t: k1 * t / (1 + k1 * t) / (1 + k2 * t) - 0.8, 10, 120)
+    result = optimize(checkout / "examples/reactor/spec.yaml", workers=1, max_evaluations=400)
+    assert result.feasible
+    assert result.failed > 0
+    assert result.objective == pytest.approx(3600 * 2.4 * 0.8 / residence, rel=0.01)
+
+
+@pytest.mark.needs("gfortran")
+@pytest.mark.parametrize(
+    ("point", "words"),
+    [((304.6, 1374.7, 2.395), "DIVERGED"), ((366.154, 89.2105, 2.3947), "DID NOT CONVERGE")],
+)
+def test_the_reactor_fails_at_status_0(checkout, point, words):
+    checked = run_at(checkout / "examples/reactor/spec.yaml", *point)
+    assert words in checked.error  # `fail_on` is looked for only after a clean exit
+
+
+@pytest.mark.needs("ccx")
+def test_calculix(checkout):
+    spec = checkout / "examples/calculix/spec.yaml"
+    reference = run_at(spec, 67.898, 57.447, 44.715, 27.315)
+    assert reference.objective == pytest.approx(7.747, abs=1e-3)
+    assert reference.outputs["sag"] == pytest.approx(-10, abs=1e-3)
+    result = optimize(spec, workers=1, max_evaluations=200)
+    assert result.feasible
+    assert 7.746 < result.objective < 1.03 * 7.747
