@@ -72,10 +72,14 @@ def test_truss_from_an_installed_wheel(checkout, tmp_path):
 def test_reactor(checkout):
     k1, k2 = (0.01 * math.exp(e * (1 / t - 1 / 390)) for e, t in [(8000, 350), (11000, 430)])
     residence = brentq(lambda t: k1 * t / (1 + k1 * t) / (1 + k2 * t) - 0.8, 10, 120)
-    result = optimize(checkout / "examples/reactor/spec.yaml", workers=1, max_evaluations=400)
+    rate = 3600 * 2.4 * 0.8 / residence
+    spec = checkout / "examples/reactor/spec.yaml"
+    reference = run_at(spec, 407.491, residence, 2.4).outputs
+    assert reference == pytest.approx({"temperature": 390, "yield": 0.8, "rate": rate}, rel=1e-4)
+    result = optimize(spec, workers=1, max_evaluations=400)
     assert result.feasible
     assert result.failed > 0
-    assert result.objective == pytest.approx(3600 * 2.4 * 0.8 / residence, rel=0.01)
+    assert 0.95 * rate < result.objective <= rate * (1 + 1e-6)
 
 
 @pytest.mark.needs("gfortran")

@@ -32,6 +32,12 @@ def test_a_failure_is_journalled_and_the_study_goes_on(project, action, kind, wo
     assert words in failure["reason"]
 
 
+def test_a_missing_marker_comes_with_the_exit_status_and_the_last_words(project):
+    details = project.bowl(before="echo no mesh; exit 0").check().details
+    assert "exit status 0" in details
+    assert "no mesh" in details
+
+
 def test_fail_on_looks_in_the_files_that_are_read(project):
     project.bowl(before="echo 'G 1 DIVERGED' > out").add_to_simulator("fail_on: DIVERGED")
     assert project.edit("{after: G}", "{after: G, file: out}").check().error.endswith("in out")

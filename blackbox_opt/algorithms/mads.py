@@ -62,7 +62,9 @@ def eadmads(problem: Problem, options: MadsOptions) -> Steps:
                 mesh = mesh_size(n, level, options.basis)
                 steps = np.vstack([mesh * np.round(2 * last_step / mesh), steps])
         # A small step rounds back to the same grid value, so the next ones are polled by name.
-        best = yield from _poll([*(center.x + steps), *problem.neighbors(center.x)], center, options)
+        best = yield from _poll(
+            [*(center.x + steps), *problem.neighbors(center.x)], center, options
+        )
 
         if succeeded := best.value < center.value:
             last_step, center = (best.x - center.x) * ordered, best

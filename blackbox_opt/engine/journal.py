@@ -39,6 +39,7 @@ class Failure(_Line):
     kind: str
     reason: str
     command: str = ""
+    stdout: str = ""
     stderr: str = ""
 
 

@@ -117,8 +117,15 @@ def failure_details(
     """What a user needs in order to look into a failed run."""
     if failure is None:
         return ""
-    rows = [("command", failure.command), ("stderr", failure.stderr), ("folder", folder)]
-    rows += [(topic, text) for topic, text in notes if topic == "hint"]
+    noted = {topic: text for topic, text in notes if topic in ("ended", "hint")}
+    rows = [
+        ("command", failure.command),
+        ("ended", noted.get("ended")),
+        ("stdout", failure.stdout),
+        ("stderr", failure.stderr),
+        ("folder", folder),
+        ("hint", noted.get("hint")),
+    ]
     indent = "\n" + " " * 9
     return "\n".join(
         f"{topic + ':':9}{indent.join(str(text).splitlines())}" for topic, text in rows if text

@@ -13,7 +13,7 @@ import cloudpickle
 from blackbox_opt.engine.journal import Failure
 from blackbox_opt.errors import BboptError
 from blackbox_opt.problem.space import Values
-from blackbox_opt.simulation.interface import STDERR, Run, RunFailed, Simulator
+from blackbox_opt.simulation.interface import STDERR, STDOUT, Run, RunFailed, Simulator
 from blackbox_opt.simulation.listing import tail
 
 _PATIENCE_SECONDS = 3.0
@@ -49,6 +49,7 @@ def execute(
             kind=error.kind,
             reason=str(error),
             command=dict(run.notes).get("command", ""),
+            stdout=tail(folder / STDOUT, lines=5) if folder else "",
             stderr=tail(folder / STDERR) if folder else "",
         )
     seconds = time.monotonic() - clock

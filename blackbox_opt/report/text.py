@@ -49,7 +49,9 @@ def describe_result(result: Result) -> str:
 def describe_check(checked: Checked) -> str:
     parts = [_table("Variables", checked.variables)]
     titles = {"wrote": "Wrote", "command": "Ran", "read": "Read"}
-    for topic in dict.fromkeys(topic for topic, _ in checked.notes if topic != "hint"):
+    for topic in dict.fromkeys(
+        topic for topic, _ in checked.notes if topic not in ("ended", "hint")
+    ):
         lines = [text for each, text in checked.notes if each == topic]
         parts.append(_list(titles.get(topic, topic), lines))
     if checked.error:

@@ -51,6 +51,7 @@ class CommandSimulator(Simulator):
         run.note("command", shlex.join(arguments) + redirection)
         try:
             run_program(arguments, run, environment, self._stdin, self._timeout)
+            run.note("ended", "exit status 0")
             self._rules.check_fail_on(run)
             self._workspace.check_rewritten(run)
             return self._rules.read(run)

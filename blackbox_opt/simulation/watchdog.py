@@ -82,6 +82,18 @@ def _send(line: str) -> None:
             _script.stdin.write(line.encode())
 
 
+def _disown() -> None:
+    """A forked child must not hold the pipe open, or the script would never see it close."""
+    global _lock, _script
+    if _script and _script.stdin:
+        atexit.unregister(_script.communicate)
+        _script.stdin.close()
+    _lock, _script = threading.Lock(), None
+
+
+os.register_at_fork(after_in_child=_disown)
+
+
 def _serve() -> None:
     sessions: set[int] = set()
     for line in sys.stdin:

@@ -59,11 +59,14 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> SpecErr
     unclosed = any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
     mark = (error.context_mark if unclosed else None) or error.problem_mark
     number = mark.line if mark else 0
-    line = text.split("\n")[number]
+    lines = text.split("\n")
+    line = lines[number]
     if "\t" in line:
         hint = "Use spaces in place of tabs."
-    elif "\xa0" in line:
-        hint = "Use plain spaces in place of no-break spaces."
+    elif "\xa0" in "".join(lines[max(number - 1, 0) : number + 1]):
+        hint = "Use plain spaces in place of the no-break spaces here or on the line above."
+    elif line.startswith("```"):
+        hint = "Remove the Markdown fence."
     elif "escape" in (error.problem or ""):
         hint = "Put text that holds a backslash in 'single quotes'."
     elif "{{" in line:

@@ -8,8 +8,9 @@ import sys
 MODULUS = 210_000.0  # MPa
 DENSITY = 7.85e-6  # kg/mm^3
 
-with open(sys.argv[1]) as lines:
-    given = {name.strip(): float(value) for name, value in (line.split("=") for line in lines)}
+with open(sys.argv[1], encoding="utf-8-sig") as lines:
+    pairs = [line.split("=") for line in lines if line.strip()]
+given = {name.strip(): float(value) for name, value in pairs}
 length, load, width, height = (given[name] for name in ("LENGTH", "LOAD", "WIDTH", "HEIGHT"))
 
 inertia = width * height**3 / 12
