@@ -4,7 +4,7 @@ BIN = .venv/bin
 .PHONY: example test lint
 
 example: .venv/installed
-	$(BIN)/bbopt optimize examples/beam/spec.yaml
+	PATH="$(CURDIR)/$(BIN):$$PATH" bbopt optimize examples/beam/spec.yaml
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n 2

@@ -20,6 +20,7 @@ from blackbox_opt.plugin import (
 )
 
 _COARSEST_LEVEL = -100  # Keeps the steps finite on an unbounded problem.
+_LONGEST_STEP = 2.0**-_COARSEST_LEVEL
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def eadmads(problem: Problem, options: MadsOptions) -> Steps:
             if options.search == "speculative" and succeeded:
                 # The SEARCH goes at the head of the poll's batch, so that no slot waits for it.
                 mesh = mesh_size(n, level, options.basis)
-                steps = np.vstack([mesh * np.round(2 * last_step / mesh), steps])
+                twice = np.clip(2 * last_step, -_LONGEST_STEP, _LONGEST_STEP)
+                steps = np.vstack([mesh * np.round(twice / mesh), steps])
         # A small step rounds back to the same grid value, so the next ones are polled by name.
         best = yield from _poll(
             [*(center.x + steps), *problem.neighbors(center.x)], center, options
