@@ -1,11 +1,20 @@
 """Optimize a simulator that you cannot change.
 
-The names below and those of `blackbox_opt.plugin` are public. Every other module is private.
+The names below and those of `blackbox_opt.plugin` and `blackbox_opt.testing` are public.
+Every other module is private.
 """
 
-from blackbox_opt.api import minimize, optimize
+from blackbox_opt.api import minimize, optimize, scipy_method
 from blackbox_opt.errors import BboptError, SpecError
 from blackbox_opt.events import Result
 from blackbox_opt.version import __version__
 
-__all__ = ["BboptError", "Result", "SpecError", "__version__", "minimize", "optimize"]
+__all__ = [
+    "BboptError",
+    "Result",
+    "SpecError",
+    "__version__",
+    "minimize",
+    "optimize",
+    "scipy_method",
+]

@@ -1,8 +1,9 @@
-"""`optimize` and `minimize`. They import late, so that importing the package is quick."""
+"""The public functions. They import late, so that importing the package is quick."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -80,6 +81,7 @@ def minimize(
     client: Client | None = None,
     run_dir: str | PathLike[str] | None = None,
     seed: int = 0,
+    initial_step: ArrayLike | None = None,
 ) -> OptimizeResult:
     """Minimize `fun(x)`, which returns `f`, or `(f, c)` where feasible means every `c <= 0`.
 
@@ -90,23 +92,69 @@ def minimize(
     The result has `x`, `fun`, `nfev`, `success` (whether `x` is feasible) and `message`, and
     `status`, `failed` and `run_dir` as in the result of `optimize`.
     """
+    from blackbox_opt.engine.interrupts import Interruption
+    from blackbox_opt.registry import Registry
+
+    interruption = Interruption()
+    result = _minimize(
+        Registry(),
+        interruption,
+        fun,
+        x0,
+        bounds=bounds,
+        integrality=integrality,
+        jac=jac,
+        algorithm=algorithm,
+        options=options,
+        max_evaluations=max_evaluations,
+        workers=workers,
+        client=client,
+        run_dir=run_dir,
+        seed=seed,
+        initial_step=initial_step,
+    )
+    interruption.pass_on()
+    return result
+
+
+def scipy_method(algorithm: str = "auto", **options: Any) -> Callable[..., OptimizeResult]:
+    """An algorithm as the `method` of `scipy.optimize.minimize`, with these options as defaults."""
+    from blackbox_opt.scipy_bridge import minimize_for_scipy
+
+    return partial(minimize_for_scipy, _minimize, algorithm, **options)
+
+
+def _minimize(
+    registry: Registry,
+    interruption: Interruption,
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    *,
+    bounds: Any,
+    jac: Callable[..., Any] | None,
+    algorithm: str,
+    options: Mapping[str, Any] | None,
+    max_evaluations: int | None,
+    integrality: ArrayLike | None = None,
+    initial_step: ArrayLike | None = None,
+    workers: int | None = _ONE_UNLESS_ON_A_CLUSTER,
+    client: Client | None = None,
+    run_dir: str | PathLike[str] | None = None,
+    seed: int = 0,
+) -> OptimizeResult:
     import numpy as np
     from scipy.optimize import OptimizeResult
 
-    from blackbox_opt.engine.interrupts import Interruption
     from blackbox_opt.engine.session import run_study
-    from blackbox_opt.registry import Registry
     from blackbox_opt.spec.arguments import study_of_function, variables_of
 
-    registry, interruption = Registry(), Interruption()
-    variables = variables_of(x0, bounds, integrality)
+    variables = variables_of(x0, bounds, integrality, initial_step)
     study = study_of_function(fun, jac, variables, algorithm, options, seed, registry)
     if client is not None and isinstance(workers, _Unset):
         workers = None
     study = _overridden(study, workers, max_evaluations)
     folder = None if run_dir is None else Path(run_dir)
     result = run_study(study, registry, interruption, run_dir=folder, cluster=client)
-    interruption.pass_on()
     return OptimizeResult(
         x=np.array(list((result.variables or study.space.start).values()), dtype=float),
         fun=np.nan if result.objective is None else result.objective,

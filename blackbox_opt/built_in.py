@@ -13,9 +13,23 @@ if TYPE_CHECKING:
 
 @hookimpl
 def bbopt_algorithms() -> dict[str, Method]:
-    from blackbox_opt.algorithms import mads
+    from blackbox_opt.algorithms import hooke_jeeves, mads, mds, mdsr, nelder_mead, pjo, spendley
 
-    return {"auto": mads.AUTO, "eadmads": mads.EADMADS}
+    return {
+        "auto": mads.AUTO,
+        "eadmads": mads.EADMADS,
+        "eadgss": mads.EADGSS,
+        "orthomads": mads.ORTHOMADS,
+        "qrmads": mads.QRMADS,
+        "spendley": spendley.SPENDLEY,
+        "nelder-mead": nelder_mead.NELDER_MEAD,
+        "mds": mds.MDS,
+        "mdsr": mdsr.MDSR,
+        "coordinate": hooke_jeeves.COORDINATE,
+        "hooke-jeeves": hooke_jeeves.HOOKE_JEEVES,
+        "parallel-hooke-jeeves": hooke_jeeves.PARALLEL_HOOKE_JEEVES,
+        "pjo": pjo.PJO,
+    }
 
 
 @hookimpl

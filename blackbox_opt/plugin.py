@@ -2,6 +2,7 @@
 
 from blackbox_opt.algorithms.generator import Batch, Steps, from_generator
 from blackbox_opt.algorithms.interface import Abilities, Algorithm, Method, Proposal
+from blackbox_opt.algorithms.solver import Evaluate, from_solver
 from blackbox_opt.events import FinishedRun, StartedStudy
 from blackbox_opt.hooks import API_VERSION, hookimpl
 from blackbox_opt.problem.evaluation import Evaluation
@@ -16,6 +17,7 @@ __all__ = [
     "Abilities",
     "Algorithm",
     "Batch",
+    "Evaluate",
     "Evaluation",
     "FinishedRun",
     "Method",
@@ -32,6 +34,7 @@ __all__ = [
     "Variable",
     "Vector",
     "from_generator",
+    "from_solver",
     "hookimpl",
     "option",
 ]

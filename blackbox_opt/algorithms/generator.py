@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from blackbox_opt.algorithms.interface import Algorithm, Proposal
@@ -58,6 +59,6 @@ class _GeneratorAlgorithm:
         if not isinstance(batch, Batch | None):
             raise TypeError(f"an algorithm must yield Batch(points), not {type(batch).__name__}")
         self._batch = batch
-        self._points = list(batch.points) if batch else []
+        self._points = [np.array(x, dtype=float) for x in batch.points] if batch else []
         self._started = 0
         self._results: dict[int, Evaluation] = {}

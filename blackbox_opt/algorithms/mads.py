@@ -1,12 +1,24 @@
-"""EADMADS: mesh adaptive direct search with equal angles (Van Dyke 2014, Algorithm 2)."""
+"""Directional direct search: EADMADS, EADGSS and their baselines (Van Dyke 2014).
 
-from collections.abc import Generator
-from dataclasses import dataclass
+Algorithms 2 and 3 of the paper differ only in their directions and their forcing function.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from blackbox_opt.algorithms.directions import Basis, Matrix, SobolRotations, mesh_size, mesh_steps
+from blackbox_opt.algorithms.directions import (
+    Basis,
+    Directions,
+    EqualAngles,
+    HaltonHouseholder,
+    Matrix,
+    Rotation,
+    RoundedEqualAngles,
+)
 from blackbox_opt.plugin import (
     Abilities,
     Batch,
@@ -24,8 +36,7 @@ _LONGEST_STEP = 2.0**-_COARSEST_LEVEL
 
 
 @dataclass(frozen=True)
-class MadsOptions:
-    basis: Basis = option("maximal", "Poll 2n directions (maximal) or n+1 (minimal).")
+class PollOptions:
     poll: Literal["opportunistic", "complete"] = option(
         "opportunistic", "End a poll at its first better point, or run all of it."
     )
@@ -40,48 +51,96 @@ class MadsOptions:
     )
 
 
+@dataclass(frozen=True)
+class QrOptions(PollOptions):
+    basis: Basis = option("maximal", "Poll 2n directions (maximal) or n+1 (minimal).")
+
+
+@dataclass(frozen=True)
+class MadsOptions(QrOptions):
+    rotation: Rotation = option("sobol", "The sequence that turns the directions.")
+
+
+@dataclass(frozen=True)
+class GssOptions(MadsOptions):
+    forcing: float = option(
+        1e-12,
+        "A success must gain this times the squared step, in the objective's units.",
+        at_least=0,
+    )
+
+
 def eadmads(problem: Problem, options: MadsOptions) -> Steps:
+    return _direct_search(
+        problem,
+        options,
+        lambda n: RoundedEqualAngles(n, problem.seed, options.basis, options.rotation),
+    )
+
+
+def eadgss(problem: Problem, options: GssOptions) -> Steps:
+    return _direct_search(
+        problem,
+        options,
+        lambda n: EqualAngles(n, problem.seed, options.basis, options.rotation),
+        options.forcing,
+    )
+
+
+def qrmads(problem: Problem, options: QrOptions) -> Steps:
+    return eadmads(problem, MadsOptions(**vars(options), rotation="random"))
+
+
+def orthomads(problem: Problem, options: PollOptions) -> Steps:
+    return _direct_search(problem, options, lambda n: HaltonHouseholder(n, problem.seed))
+
+
+def _direct_search(
+    problem: Problem,
+    options: PollOptions,
+    directions_in: Callable[[int], Directions],
+    forcing: float = 0.0,
+) -> Steps:
     [center] = yield Batch([problem.start])
-    ordered = ~problem.categorical  # An unordered variable has no directions, only neighbors.
-    n = int(ordered.sum())
-    rotation = SobolRotations(n, problem.seed) if n else None
+    ordered = np.eye(problem.n)[~problem.categorical]  # A choice has no directions, only neighbors.
+    directions = directions_in(len(ordered)) if len(ordered) else None
     level = finest_level = 0  # l_k: the poll size is 2^-l_k.
     greatest_t = -1
-    last_step, succeeded = np.zeros(problem.n), False
+    last_step, succeeded = np.zeros(len(ordered)), False
     while 2.0**-level >= options.tolerance:
         # The polls that are the finest so far go through the whole dense sequence.
         t = level if level >= finest_level else greatest_t + 1
         finest_level, greatest_t = max(finest_level, level), max(greatest_t, t)
 
-        steps = np.zeros((0, problem.n))
-        if rotation:
-            steps = mesh_steps(rotation(t), level, options.basis).T @ np.eye(problem.n)[ordered]
+        steps = np.zeros((0, len(ordered)))
+        if directions:
+            steps = directions.steps(t, level).T
             if options.order == "last-success":
                 steps = _by_angle(steps, last_step)
             if options.search == "speculative" and succeeded:
                 # The SEARCH goes at the head of the poll's batch, so that no slot waits for it.
-                mesh = mesh_size(n, level, options.basis)
                 twice = np.clip(2 * last_step, -_LONGEST_STEP, _LONGEST_STEP)
-                steps = np.vstack([mesh * np.round(twice / mesh), steps])
+                steps = np.vstack([directions.on_mesh(twice, level), steps])
         # A small step rounds back to the same grid value, so the next ones are polled by name.
-        best = yield from _poll(
-            [*(center.x + steps), *problem.neighbors(center.x)], center, options
-        )
+        points = [*(center.x + steps @ ordered), *problem.neighbors(center.x)]
+        best = yield from _poll(points, center.value - forcing * 4.0**-level, options)
 
-        if succeeded := best.value < center.value:
-            last_step, center = (best.x - center.x) * ordered, best
+        succeeded = best is not None
+        if best:
+            last_step, center = ordered @ (best.x - center.x), best
             level = max(level - 1, _COARSEST_LEVEL)
         else:
             level += 1
 
 
 def _poll(
-    points: list[Vector], center: Evaluation, options: MadsOptions
-) -> Generator[Batch, list[Evaluation], Evaluation]:
-    """The best of the center and the points."""
+    points: list[Vector], to_beat: float, options: PollOptions
+) -> Generator[Batch, list[Evaluation], Evaluation | None]:
+    """The best of the points that succeed, if any does."""
     opportunistic = options.poll == "opportunistic"
-    results = yield Batch(points, until=lambda each: opportunistic and each.value < center.value)
-    return min([center, *results], key=lambda each: each.value)
+    results = yield Batch(points, until=lambda each: opportunistic and each.value < to_beat)
+    successes = [each for each in results if each.value < to_beat]
+    return min(successes, key=lambda each: each.value, default=None)
 
 
 def _by_angle(steps: Matrix, direction: Vector) -> Matrix:
@@ -89,15 +148,32 @@ def _by_angle(steps: Matrix, direction: Vector) -> Matrix:
     return steps[np.argsort(-cosines, kind="stable")]
 
 
-EADMADS = Method(
+_ABILITIES = Abilities(integers=True, choices=True, ordinal=True)
+_method = partial(Method, abilities=_ABILITIES)
+
+EADMADS = _method(
     create=from_generator(eadmads),
     summary="Mesh adaptive direct search with poll directions at equal angles (Van Dyke 2014).",
     options=MadsOptions,
-    abilities=Abilities(integers=True, choices=True),
 )
-
+EADGSS = _method(
+    create=from_generator(eadgss),
+    summary="The same directions with sufficient decrease in place of a mesh (Van Dyke 2014).",
+    options=GssOptions,
+    abilities=replace(_ABILITIES, ordinal=False),  # Sufficient decrease subtracts values.
+)
+QRMADS = _method(
+    create=from_generator(qrmads),
+    summary="Mesh adaptive direct search with random rotations (Van Dyke and Asaki 2013).",
+    options=QrOptions,
+)
+ORTHOMADS = _method(
+    create=from_generator(orthomads),
+    summary="Mesh adaptive direct search with Halton and Householder (Abramson et al. 2009).",
+    options=PollOptions,
+)
 AUTO = Method(
     create=lambda problem, _: EADMADS.create(problem, MadsOptions(search="speculative")),
     summary="The default, with nothing to set. It runs eadmads with the speculative search.",
-    abilities=EADMADS.abilities,
+    abilities=Abilities(integers=True, choices=True),
 )

@@ -34,16 +34,7 @@ class Recorder:
     def record(self, outcome: Outcome, asks: Sequence[int]) -> Evaluation:
         history, goal = self._search.history, self._study.goal
         self._number += 1
-        record = RunRecord(
-            number=self._number,
-            variables=dict(outcome.values),
-            outputs=outcome.outputs,
-            failure=outcome.failure,
-            started=round(outcome.started, 6),
-            seconds=round(outcome.seconds, 6),
-            host=outcome.host,
-            asks=list(asks),
-        )
+        record = outcome.record(self._number, asks)
         former_best = history.best_record
         evaluation = self._search.score(record)
         improved = evaluation is history.best and evaluation.failure is None

@@ -1,6 +1,7 @@
 """Go on from a journal: check that its runs still hold, and bring the algorithm up to date."""
 
 import logging
+import math
 import statistics
 import time
 from collections.abc import Mapping, Sequence
@@ -55,24 +56,36 @@ def check_output_names(study: Study, runs: Sequence[RunRecord]) -> None:
 def restore(
     study: Study, slots: int, runs: Sequence[RunRecord], sessions: Sequence[Session]
 ) -> Search:
-    """The search as it was at the last run, or else a new one that knows all the runs.
-
-    The algorithm is asked and told just as the journal says it was. If it asks for the same
-    points, it is in the same state; so no list is needed of the settings that affect it.
-    """
+    """The search as it was at the last run, or else a new one that knows all the runs."""
     first = sessions[-1].search_from if sessions else 0
-    if not runs[first:]:
-        return Search(study, slots, runs)
-    search = Search(study, slots, runs[:first])
-    # Any replay is cheap that takes less time than one run.
-    allowed = max(REPLAY_SECONDS, statistics.median(record.seconds for record in runs))
-    deadline = time.process_time() + allowed
-    for record in runs[first:]:
+    if runs[first:]:
+        # Any replay is cheap that takes less time than one run.
+        allowed = max(REPLAY_SECONDS, statistics.median(record.seconds for record in runs))
+        if search := replay(study, slots, runs[:first], runs[first:], allowed):
+            return search
+        log.info("The search starts anew, from the best of the earlier runs.")
+    return Search(study, slots, runs)
+
+
+def replay(
+    study: Study,
+    slots: int,
+    earlier: Sequence[RunRecord],
+    runs: Sequence[RunRecord],
+    seconds: float = math.inf,
+) -> Search | None:
+    """A search that has been asked and told just as the journal says; None if it strays or is slow.
+
+    If it asks for the same points, it is in the same state. So no list is needed of the settings
+    that affect it.
+    """
+    search = Search(study, slots, earlier)
+    deadline = time.process_time() + seconds
+    for record in runs:
         for count in record.asks:
             search.propose(count)
         stale = not record.failure and study.goal.lacks(record.outputs)
         if stale or not search.awaits(record.variables) or time.process_time() > deadline:
-            log.info("The search starts anew, from the best of the earlier runs.")
-            return Search(study, slots, runs)
+            return None
         search.tell(search.score(record))
     return search

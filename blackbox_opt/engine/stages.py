@@ -73,4 +73,4 @@ def _valued(evaluation: Evaluation, stage: Stage) -> Evaluation:
     """The evaluation, with `value` the number that is being minimized at this stage."""
     if stage == Stage.FEASIBLE or stage_of(evaluation) != stage:
         return evaluation
-    return replace(evaluation, value=evaluation.violation)
+    return replace(evaluation, value=evaluation.violation, gradient=None)

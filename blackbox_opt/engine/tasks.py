@@ -5,12 +5,13 @@ import socket
 import tempfile
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import cloudpickle
 
-from blackbox_opt.engine.journal import Failure
+from blackbox_opt.engine.journal import Failure, RunRecord
 from blackbox_opt.errors import BboptError
 from blackbox_opt.problem.space import Values
 from blackbox_opt.simulation.interface import STDERR, STDOUT, Run, RunFailed, Simulator
@@ -29,6 +30,18 @@ class Outcome:
     seconds: float
     host: str
     folder: Path | None
+
+    def record(self, number: int, asks: Sequence[int]) -> RunRecord:
+        return RunRecord(
+            number=number,
+            variables=dict(self.values),
+            outputs=self.outputs,
+            failure=self.failure,
+            started=round(self.started, 6),
+            seconds=round(self.seconds, 6),
+            host=self.host,
+            asks=list(asks),
+        )
 
 
 def execute(

@@ -77,7 +77,7 @@ def score(
             x=x, variables=values, constraints=known, outputs=outputs, failure=failure
         )
     violation = goal.violation(constraints)
-    gradient = goal.gradient(outputs)
+    gradient = goal.gradient(values, outputs)
     return Evaluation(
         x=x,
         variables=values,

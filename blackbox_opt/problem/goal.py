@@ -44,7 +44,7 @@ class Goal(ABC):
         """The violated constraints, as the user would name them."""
         return [f"c[{index}] <= 0" for index, value in enumerate(constraints) if value > 0]
 
-    def gradient(self, outputs: Outputs) -> Mapping[str, float] | None:
+    def gradient(self, values: Values, outputs: Outputs) -> Mapping[str, float] | None:
         """The objective's derivatives by variable name, if the outputs hold them."""
         return None
 

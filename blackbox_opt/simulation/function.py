@@ -54,11 +54,11 @@ class FunctionGoal(Goal):
     def constraints(self, values: Values, outputs: Outputs) -> Sequence[float]:
         return [value for name, value in outputs.items() if name.startswith("c")]
 
-    def gradient(self, outputs: Outputs) -> Mapping[str, float] | None:
+    def gradient(self, values: Values, outputs: Outputs) -> Mapping[str, float] | None:
         return {n.removeprefix("df/d"): g for n, g in outputs.items() if "/" in n} or None
 
     def lacks(self, outputs: Outputs) -> bool:
-        return self._needs_gradient and self.gradient(outputs) is None
+        return self._needs_gradient and self.gradient({}, outputs) is None
 
     def describe(self) -> dict[str, Any]:
         return {"minimize": "f"}

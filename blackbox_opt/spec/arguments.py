@@ -46,7 +46,9 @@ def study_of_function(
     )
 
 
-def variables_of(x0: ArrayLike, bounds: Any, integrality: ArrayLike | None) -> list[Variable]:
+def variables_of(
+    x0: ArrayLike, bounds: Any, integrality: ArrayLike | None, initial_step: ArrayLike | None
+) -> list[Variable]:
     try:
         starts = np.atleast_1d(np.asarray(x0, dtype=float))
     except (TypeError, ValueError):
@@ -58,15 +60,13 @@ def variables_of(x0: ArrayLike, bounds: Any, integrality: ArrayLike | None) -> l
         lower, upper = (np.broadcast_to(np.asarray(side, float), n) for side in _sides(bounds, n))
     except (TypeError, ValueError):
         raise SpecError(f"bounds must be {n} (lower, upper) pairs, or a Bounds.") from None
-    try:
-        integers = np.broadcast_to(np.asarray(False if integrality is None else integrality), n)
-    except ValueError:
-        raise SpecError(f"integrality must be {n} booleans.") from None
+    integers = _for_each(integrality, n, "integrality", "booleans")
+    steps = _for_each(initial_step, n, "initial_step", "numbers")
     variables = []
-    for index, (start, low, high, integer) in enumerate(
-        zip(starts.tolist(), lower.tolist(), upper.tolist(), integers, strict=True)
+    for index, (start, low, high, integer, step) in enumerate(
+        zip(starts.tolist(), lower.tolist(), upper.tolist(), integers, steps, strict=True)
     ):
-        keys = {"start": start, "lower": low, "upper": high}
+        keys = {"start": start, "lower": low, "upper": high, "initial_step": step}
         if integer:
             keys["type"] = "integer"
             if low <= start <= high:  # As in SciPy, x0 need not be whole.
@@ -80,6 +80,13 @@ def whole_number(value: Any, name: str, at_least: int = 1) -> int:
     if number < at_least:
         raise SpecError(f"{name}: expected at least {at_least}, not {number}.")
     return number
+
+
+def _for_each(value: Any, n: int, name: str, plural: str) -> list[Any]:
+    try:
+        return list(np.broadcast_to(np.asarray(value), n).tolist())
+    except ValueError:
+        raise SpecError(f"{name} must be one value or {n} {plural}.") from None
 
 
 def _sides(bounds: Any, n: int) -> tuple[Any, Any]:

@@ -1,4 +1,4 @@
-"""The `minimize`, `maximize` and `constraints` sections."""
+"""The `minimize`, `maximize`, `constraints` and `gradient` sections."""
 
 import math
 import sys
@@ -16,7 +16,7 @@ from blackbox_opt.expressions import (
 from blackbox_opt.problem.goal import Goal, Outputs, Undefined
 from blackbox_opt.problem.space import Values
 from blackbox_opt.problem.variables import Variable
-from blackbox_opt.settings import Setting, choose_kind, is_mapping, option
+from blackbox_opt.settings import Setting, check_keys, choose_kind, is_mapping, option
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,10 @@ class ExpressionGoal(Goal):
         self.sign = 1.0 if self._sense == "minimize" else -1.0
         self._variables = {variable.name: variable for variable in variables}
         self._output_uses: dict[str, Setting] = {}
-        self._objective = self._read_objective(spec[self._sense])
+        self._objective = self._read_expression(spec[self._sense])
         entries = spec["constraints"].as_list() if "constraints" in spec else []
         self._constraints = [each for entry in entries for each in self._read_constraints(entry)]
+        self._gradient = self._read_gradient(spec["gradient"]) if "gradient" in spec else {}
         self._scales = [each.scale for each in self._constraints]
         self._needs_run = [
             any(name in self._output_uses for name in each.names) for each in self._constraints
@@ -105,6 +106,11 @@ class ExpressionGoal(Goal):
         pairs = zip(self._constraints, constraints, strict=True)
         return [str(constraint) for constraint, excess in pairs if excess > 0]
 
+    def gradient(self, values: Values, outputs: Outputs) -> dict[str, float] | None:
+        known = {**outputs, **values}
+        slopes = {name: self.sign * slope(known) for name, slope in self._gradient.items()}
+        return slopes if slopes and all(map(math.isfinite, slopes.values())) else None
+
     def lacks(self, outputs: Outputs) -> bool:
         return any(name not in outputs for name in self._output_uses)
 
@@ -125,13 +131,21 @@ class ExpressionGoal(Goal):
             if name not in outputs:
                 raise Undefined(f"the simulator gave no output '{name}'")
 
-    def _read_objective(self, setting: Setting) -> Expression:
+    def _read_expression(self, setting: Setting) -> Expression:
         try:
-            objective = parse_expression(setting.parse(str))
+            expression = parse_expression(setting.parse(str))
         except ExpressionError as error:
             raise setting.error(f"this is not an expression: {error}") from None
-        self._note_names(objective.names, setting)
-        return objective
+        self._note_names(expression.names, setting)
+        return expression
+
+    def _read_gradient(self, section: Setting) -> dict[str, Expression]:
+        numeric = {name: each for name, each in self._variables.items() if not each.choices}
+        check_keys(section, numeric)
+        for name, variable in numeric.items():
+            if name not in section and variable.lower < variable.upper:
+                raise section.error(f"add '{name}:', the objective's derivative in that variable.")
+        return {name: self._read_expression(section[name]) for name in numeric if name in section}
 
     def _read_constraints(self, entry: Setting) -> list[Constraint]:
         keys = (

@@ -26,6 +26,7 @@ class SpecKeys:
     minimize: Setting | None = option(None, "An expression over outputs and variables.")
     maximize: Setting | None = option(None, "An expression over outputs and variables.")
     constraints: Setting | None = option(None, "Comparisons that a design must satisfy.")
+    gradient: Setting | None = option(None, "The objective's derivative in each variable.")
     algorithm: Setting | None = option(None, "A name, or a name with options.")
     stop: Setting | None = option(None, "When to stop.")
     workers: int | None = option(None, "How many simulations run at once.", at_least=1)

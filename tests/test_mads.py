@@ -4,12 +4,10 @@ from helpers import Spy
 from scipy.optimize import nnls, rosen
 
 from blackbox_opt import minimize
-from blackbox_opt.algorithms import mads
 from blackbox_opt.algorithms.directions import (
-    SobolRotations,
-    complete,
-    mesh_steps,
-    regular_simplex,
+    EqualAngles,
+    HaltonHouseholder,
+    RoundedEqualAngles,
     rounding_margin,
 )
 
@@ -18,23 +16,23 @@ SIZES = [1, 2, 3, 10, 60]
 
 
 @pytest.mark.parametrize("n", SIZES)
-@pytest.mark.parametrize("seed", [0, 1])
-def test_directions_are_at_equal_angles(n, seed):
-    rotation = SobolRotations(n, seed)
+@pytest.mark.parametrize(("seed", "rotation"), [(0, "sobol"), (1, "sobol"), (0, "random")])
+def test_directions_are_at_equal_angles(n, seed, rotation):
+    maximal, minimal = (EqualAngles(n, seed, basis, rotation) for basis in BASES)
     for t in (0, 1, 2, 3, 500):
-        q = rotation(t)
+        q, v = maximal.steps(t, 0)[:, :n], minimal.steps(t, 0)
         assert np.allclose(q.T @ q, np.eye(n), rtol=0, atol=1e-13)
-        v = complete(regular_simplex(q), "minimal")
         assert np.allclose(v.T @ v, (1 + 1 / n) * np.eye(n + 1) - 1 / n, rtol=0, atol=1e-12)  # (24)
 
 
 def test_the_first_direction_is_the_sobol_point():
-    assert SobolRotations(2, 0)(2)[:, 0] == pytest.approx(np.array([1, -1]) / np.sqrt(2))
+    first = EqualAngles(2, 0, "maximal", "sobol").steps(2, 0)[:, 0]
+    assert first == pytest.approx(np.array([1, -1]) / np.sqrt(2))
 
 
 def test_the_first_directions_fill_the_circle():
-    rotation = SobolRotations(2, 0)
-    angles = np.sort([np.arctan2(*rotation(t)[:, 0]) for t in range(256)])
+    directions = EqualAngles(2, 0, "maximal", "sobol")
+    angles = np.sort([np.arctan2(*directions.steps(t, 0)[:, 0]) for t in range(256)])
     assert np.diff(angles, append=angles[0] + 2 * np.pi).max() < 0.15
 
 
@@ -42,10 +40,10 @@ def test_the_first_directions_fill_the_circle():
 @pytest.mark.parametrize("basis", BASES)
 @pytest.mark.parametrize("level", [-3, 0, 1, 12])
 def test_a_poll_is_a_positive_basis_on_the_mesh(n, basis, level):
-    rotation = SobolRotations(n, 0)
+    directions = RoundedEqualAngles(n, 0, basis, "sobol")
     mesh_size = 4.0 ** -(max(level, 0) + rounding_margin(n, basis))
     for t in range(6):
-        steps = mesh_steps(rotation(t), level, basis)
+        steps = directions.steps(t, level)
         assert steps.shape == (n, 2 * n if basis == "maximal" else n + 1)
         assert np.array_equal(steps / mesh_size, np.round(steps / mesh_size))
         assert np.all(np.abs(steps[:, :n]).max(axis=0) == 2.0**-level)
@@ -53,29 +51,50 @@ def test_a_poll_is_a_positive_basis_on_the_mesh(n, basis, level):
         assert nnls(steps * 2.0**level, -steps[:, :n].sum(axis=1) * 2.0**level)[1] < 1e-8
 
 
+@pytest.mark.parametrize("n", SIZES)
+@pytest.mark.parametrize("level", [-3, 0, 1, 12])
+def test_an_orthomads_poll_is_integer_orthogonal_and_within_the_poll_size(n, level):
+    for t in range(4):
+        h = HaltonHouseholder(n, 0).steps(t, level)[:, :n] / min(1, 4.0**-level)
+        length = np.linalg.norm(h[:, 0])
+        assert np.array_equal(h, np.round(h))
+        assert np.array_equal(h.T @ h, length**2 * np.eye(n))
+        assert 2.0 ** abs(level) / 4 <= length <= 2.0 ** abs(level)
+
+
 def test_the_rounding_margin_of_the_simplex_has_its_factor_n():
     assert [rounding_margin(60, basis) for basis in BASES] == [3, 4]
 
 
 def test_the_finest_polls_take_the_sequence_in_order(monkeypatch):
-    polls = []
+    polls, steps = [], RoundedEqualAngles.steps
 
-    class Recording(SobolRotations):
-        def __call__(self, t):
-            polls.append([t])
-            return super().__call__(t)
+    def recording(self, t, level):
+        polls.append((t, level))
+        return steps(self, t, level)
 
-    def steps(q, level, basis):
-        polls[-1].append(level)
-        return mesh_steps(q, level, basis)
-
-    monkeypatch.setattr(mads, "SobolRotations", Recording)
-    monkeypatch.setattr(mads, "mesh_steps", steps)
-    minimize(lambda x: abs(x - np.pi).sum(), [0, 0], max_evaluations=200)
+    monkeypatch.setattr(RoundedEqualAngles, "steps", recording)
+    minimize(lambda x: abs(x - np.pi).sum(), [0, 0], algorithm="eadmads", max_evaluations=200)
     assert len({level for _, level in polls}) > 8
     for k, (t, level) in enumerate(polls[1:], 1):
         finest = level >= max(each for _, each in polls[:k])
         assert t == (level if finest else 1 + max(each for each, _ in polls[:k]))
+
+
+@pytest.mark.parametrize(("slope", "second_step"), [(0.9, 0.5), (1.1, 3)])
+def test_eadgss_wants_a_sufficient_decrease(slope, second_step):
+    spy = Spy(lambda x: slope * x[0])  # The first step, of -1, gains `slope` and must gain 1.
+    minimize(spy, [0], algorithm="eadgss", options={"forcing": 1}, max_evaluations=4)
+    assert next(abs(x) for (x,) in spy.points if abs(x) not in (0, 1)) == second_step
+
+
+def test_qrmads_is_eadmads_with_random_rotations():
+    spies = [Spy(rosen), Spy(rosen), Spy(rosen)]
+    for spy, (name, options) in zip(
+        spies, [("qrmads", {}), ("eadmads", {"rotation": "random"}), ("eadmads", {})], strict=True
+    ):
+        minimize(spy, [0, 0, 0], algorithm=name, options=options, max_evaluations=50)
+    assert spies[0].points == spies[1].points != spies[2].points
 
 
 @pytest.mark.parametrize(("basis", "per_poll"), [("maximal", 8), ("minimal", 5)])

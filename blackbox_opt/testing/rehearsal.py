@@ -1,0 +1,52 @@
+"""Drive a search with no cluster, files or clock, landing results in a chosen order."""
+
+import random
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from blackbox_opt.engine.journal import RunRecord
+from blackbox_opt.engine.search import Search
+from blackbox_opt.engine.tasks import execute
+from blackbox_opt.problem.evaluation import Evaluation
+from blackbox_opt.study import Study
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    records: list[RunRecord]
+    rounds: list[int]  # How many runs began at each moment when any did.
+    best: Evaluation
+
+    @property
+    def points(self) -> list[tuple[object, ...]]:
+        return [tuple(record.variables.values()) for record in self.records]
+
+
+def rehearse(
+    study: Study,
+    runs: int,
+    *,
+    slots: int = 1,
+    order: Literal["first", "last", "random"] = "first",
+    search: Search | None = None,
+    earlier: Sequence[RunRecord] = (),
+) -> Rehearsal:
+    """Make up to `runs` more runs. `order` says which of those in flight ends next."""
+    search = search or Search(study, slots, earlier)
+    chance, never = random.Random(0), threading.Event()
+    records: list[RunRecord] = []
+    rounds, flying = [], search.pending
+    while len(records) < runs:
+        free = slots - len(flying)
+        new = search.propose(free)
+        rounds += [len(new)] if new else []
+        if not (flying := flying + new):
+            break
+        index = {"first": 0, "last": -1, "random": chance.randrange(len(flying))}[order]
+        outcome = execute(study.simulator, flying.pop(index), None, never)
+        records.append(outcome.record(search.history.runs + 1, [free]))
+        search.tell(search.score(records[-1]))
+    assert search.history.best
+    return Rehearsal(records, rounds, search.history.best)
