@@ -109,7 +109,10 @@ def test_mdsr_matches_the_tightest_row_of_mas_table_and_beats_mds(key):
     mdsr = run(fun, x0, "mdsr", size=size, tolerance=tolerance)
     mds = run(fun, x0, "mds", runs=len(mdsr.records), size=size, tolerance=tolerance)
     assert len(mdsr.records) <= 2 * their_runs
-    assert mdsr.best.value <= max(100 * their_f, 1e-28)
+    if fun is functions.sphere:  # Exact: each coordinate to the last digit of its start.
+        assert np.abs(list(mdsr.best.variables.values())).max() <= 2 * np.spacing(2.0)
+    else:
+        assert mdsr.best.value <= 100 * their_f
     assert mdsr.best.value < mds.best.value
 
 

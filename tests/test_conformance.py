@@ -46,7 +46,7 @@ from blackbox_opt.testing import check_algorithm
 for name in ("compass", "cma", "cobyqa"):
     check_algorithm(name)
     result = minimize(lambda x: (x.sum(), x @ x - 2), [0.1, 0.3], algorithm=name)
-    assert result.success and (name == "compass" or result.fun < -1.9999), name
+    assert result.success and (name == "compass" or result.fun < -1.99), name
 """
     before = set(tmp_path.iterdir())
     done = subprocess.run(

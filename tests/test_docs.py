@@ -1,13 +1,16 @@
 """The manual says what the code does."""
 
 import dataclasses
+import os
 import re
+import subprocess
+import sys
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, pip
 
 import blackbox_opt
-from blackbox_opt import built_in, plugin
+from blackbox_opt import built_in, plugin, testing
 from blackbox_opt.registry import Registry
 from blackbox_opt.report.algorithms import list_algorithms
 from blackbox_opt.report.text import describe_algorithms
@@ -33,21 +36,34 @@ def test_the_list_of_algorithms_is_the_commands():
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_python_snippets_run(page):
-    [code] = blocks(page, "python")
-    exec(code, names := {})
-    assert names["result"].success
+    assert blocks(page, "python")
+    for code in blocks(page, "python"):
+        exec(code, names := {})
+        assert names["result"].success
 
 
-def test_the_plugin_snippets_run(project):
-    for number, code in enumerate(blocks("docs/plugins.md", "python")):
-        project.write(f"plugin{number}.py", code)
-    project.bowl("plugins: [plugin0.py, plugin1.py]\nalgorithm: {name: cloud, samples: 4}")
-    result = project.edit("after: G", "count: G").optimize(60)
-    assert result.outputs["g"] == 1
-    assert result.objective < 17
+def test_the_guide_leads_to_a_registered_and_tested_algorithm(project, tmp_path):
+    guide = (ROOT / "docs/writing-an-algorithm.md").read_text()
+    for name, content in re.findall(r"(?ms)^## [^\n]*`(\S+)`$.*?^```\w+\n(.*?)^```", guide):
+        project.write(name, content)
+    pip("install", "--target", tmp_path / "site", project.folder)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    command = [sys.executable, "-P", "-m", "pytest"]
+    done = subprocess.run(
+        command, cwd=project.folder, env=environment, capture_output=True, text=True
+    )
+    assert "1 passed" in done.stdout
 
 
-@pytest.mark.parametrize(("page", "module"), [("python", blackbox_opt), ("plugins", plugin)])
+def test_the_readers_snippet_runs(project):
+    [code] = blocks("docs/plugins.md", "python")
+    project.bowl("plugins: [count.py]").edit("after: G", "count: G").write("count.py", code)
+    assert project.check().outputs["g"] == 1
+
+
+@pytest.mark.parametrize(
+    ("page", "module"), [("python", blackbox_opt), ("plugins", plugin), ("plugins", testing)]
+)
 def test_every_public_name_is_in_the_manual(page, module):
     text = (ROOT / "docs" / f"{page}.md").read_text()
     assert [name for name in module.__all__ if not re.search(rf"`@?{name}\b", text)] == []

@@ -1,5 +1,6 @@
 """Ma (1993): multi-directional search, with and without restarts."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from benchmarks.papers.common import run, table
 from benchmarks.papers.ma_tables import TABLES
 
 MOST_ITERATIONS = 81  # Where the thesis cuts off its Rosenbrock runs.
-ROUNDOFF = 1e-28  # Squares of errors in the last digits: below this, values are all alike.
+MINIMA = {functions.sphere: (0, 0), functions.beale: (3, 0.5), functions.rosenbrock: (1, 1)}
 
 
 def report() -> None:
@@ -24,13 +25,15 @@ def _tables() -> None:
     rows = []
     met = {"mdsr": 0, "mds": 0}
     for (number, fun, x0, size), printed in TABLES.items():
+        # (4.4) divides by the distance from the origin, and ours by that from the start.
+        ratio = max(1, math.hypot(*MINIMA[fun])) / max(1, math.dist(MINIMA[fun], x0))
         for tolerance, *figures in printed:
             row: list[object] = [f"{number} {fun.__name__}", size, f"{tolerance:.0e}"]
             for name, (their_runs, their_f) in zip(met, (figures[:2], figures[2:]), strict=True):
                 limit = MOST_ITERATIONS * size if fun is functions.rosenbrock else 20_000
-                ours = run(fun, x0, name, runs=limit, size=size, tolerance=tolerance)
+                ours = run(fun, x0, name, runs=limit, size=size, tolerance=ratio * tolerance)
                 count, f = len(ours.records), ours.best.value
-                good = count <= 2 * their_runs and f <= max(100 * their_f, ROUNDOFF)
+                good = count <= 2 * their_runs and f <= 100 * their_f
                 met[name] += good
                 row += [f"{count} ({their_runs})", f"{f:.0e} ({their_f:.0e}){'' if good else ' *'}"]
             rows.append(row)

@@ -24,12 +24,12 @@ def mdsr(field: Field, options: MdsOptions) -> Steps:
         if model is None:
             continue
         step = model.minimizer(sample.radius)
-        # Two minimizers that agree end the search, but only once the first has been evaluated:
+        rank = yield from field.rank(center.x + step)
+        # Two minimizers that agree end the search, but only if the first proved its model right:
         # models of a function that is no quadratic can agree anywhere.
         agree = field.converged(center.x, float(np.linalg.norm(step)))
         if agree and confirmed and model.determined and simplex.rank == before:
             return
-        rank = yield from field.rank(center.x + step)
         [result] = field.latest
         sample.add([result])
         foretold = math.isclose(result.value - center.value, model(step), rel_tol=1e-6)
