@@ -5,6 +5,8 @@ import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
+_COMMANDS = str(Path(__file__).parent / "cli" / "commands.py")
+
 
 class BboptError(Exception):
     """A study cannot start or go on. The message is written for the user."""
@@ -31,7 +33,11 @@ def describe(error: BaseException) -> str:
     text = f"{type(error).__name__}: {error}"
     ours = (str(Path(__file__).parent), "<frozen")
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not frame.filename.startswith(ours)]
+    # What lies above a command of ours is only Typer's way in.
+    way_in = [i for i, frame in enumerate(frames) if frame.filename.startswith(_COMMANDS)]
+    theirs = [
+        frame for frame in frames[max(way_in, default=0) :] if not frame.filename.startswith(ours)
+    ]
     if not theirs or isinstance(error, SyntaxError):  # which names its own file and line
         return text
     return f"{text} ({theirs[-1].filename}:{theirs[-1].lineno})"

@@ -146,7 +146,8 @@ class _Parser:
         if token in _MISSPELT_RELATIONS:
             return ExpressionError(f"write '{_MISSPELT_RELATIONS[token]}' in place of '{token}'.")
         if not token:
-            return ExpressionError(f"it ends where {wanted} is due.")
+            hint = " Inside [ ] or { }, a comma needs quotes around it all." * (wanted == "')'")
+            return ExpressionError(f"it ends where {wanted} is due.{hint}")
         hint = " A decimal number takes a point, not a comma." if token == "," else ""
         column = self._tokens[self._position].start() + 1
         return ExpressionError(f"found '{token}' at character {column}, not {wanted}.{hint}")

@@ -67,8 +67,9 @@ def test_no_feasible_point():
     assert result.x == pytest.approx([1, 2], abs=1e-4)
 
 
-def test_nan_is_a_failed_run():
-    result = minimize(lambda x: bowl(x) if x[0] > 2 else math.nan, [4, -3])
+@pytest.mark.parametrize("nothing", [math.nan, np.ma.masked, (0, [0, np.array([0, np.nan])])])
+def test_nan_is_a_failed_run(nothing):
+    result = minimize(lambda x: bowl(x) if x[0] > 2 else nothing, [4, -3])
     assert result.failed > 0
     assert result.fun == pytest.approx(1, abs=0.01)
 
@@ -88,7 +89,7 @@ def test_every_variable_fixed():
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-@pytest.mark.parametrize("error", [KeyError, TimeoutError])
+@pytest.mark.parametrize("error", [KeyError, TimeoutError, SystemExit])
 def test_an_exception_reaches_the_caller_and_loses_no_run(tmp_path, workers, error):
     finished = []
 
@@ -149,6 +150,9 @@ assert "distributed" not in sys.modules
         ({"algorithm": "edmads"}, "Did you mean 'eadmads'"),
         ({"algorithm": "eadmads", "options": {"bases": "minimal"}}, "Did you mean 'basis'"),
         ({"max_evaluations": 0}, "at least 1"),
+        ({"client": 5}, "distributed.Client"),
+        ({"initial_step": [1, 2, 3]}, "2 numbers"),
+        ({"initial_step": 0}, "greater than 0"),
         ({"workers": 1.5}, "whole number"),
         ({"fun": lambda x: x}, "must return a number"),
         ({"fun": lambda x: None}, "must return a number"),

@@ -27,6 +27,9 @@ from blackbox_opt.simulation.scanning import read_field
         ("= 12s, 1.5mm", [12, 1.5]),
         ("........5.25", [5.25]),
         ("INFO inflow nano 4", [4]),
+        ("(1/S) = 7.5", [7.5]),
+        ("\u22123.5 = - 2.5 - 1.5", [-3.5, -2.5, 1.5]),
+        ("1.5 E+03", [1500]),
         ("is 3.5.", [3.5]),
     ],
 )
@@ -48,6 +51,9 @@ def test_the_numbers_of_a_line(text, numbers):
         ("-Infinity", 1, "-Infinity"),
         ("+Inf", 1, "Inf"),
         ("1.#INF00", 1, "INF"),
+        ("-1.#IND00e+000", 1, "IND"),
+        ("N/A 5.0", 1, "N/A"),
+        ("1.5E+***", 1, "cut short"),
     ],
 )
 def test_an_unreadable_number_fails_with_its_reason(text, field, words):

@@ -107,6 +107,26 @@ def test_json_without_a_number(project, key, words):
     assert words in read(project, f"key: {key}", JSON).error
 
 
+@pytest.mark.parametrize(
+    ("content", "rule", "value"),
+    [
+        (b"V = \x1b[1;32m3.5\x1b[0m", "after: V", 3.5),
+        (b"1\r2\r3\r", "line: -1", 3),
+        (b"CD = 0.5\nCD.p = 0.1\nCL/CD = 20\nCD/CL = 0.05", "after: CD", 0.5),
+        (b"V,1,234.5", "after: V, field: 1", 1),
+        (b"V = A*B = 2", "after: V, field: 1", 2),
+        (b"V = 1,234.5", "after: V", None),
+        (b"V = 12,5", "after: V", None),
+        (b"CL =   CD = 0.5", "after: CL", None),
+        (b"CL =   CD = 0.5", "after: CL =", None),
+    ],
+)
+def test_a_doubtful_number_is_read_rightly_or_not_at_all(project, content, rule, value):
+    checked = read(project, rule, content)
+    assert checked.objective == value
+    assert value or "'field: 1'" in checked.error
+
+
 def test_a_large_listing_is_read_in_bounded_memory(project):
     content = b" ITERATION 1 RESIDUAL 0.1D-03\n" * 1_000_000 + b"\0" * 30_000_000 + b"\nF 2.5\n"
     read(project, "after: F", b"F 1")  # Imports are not to be counted.

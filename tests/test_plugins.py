@@ -142,12 +142,21 @@ def test_an_algorithm_that_cannot_is_refused_with_those_that_can(project):
 
 
 def test_an_algorithms_own_error_names_its_line_and_loses_no_run(project):
-    code = "@from_generator\ndef create(problem, options):\n    yield Batch([[1, 1]])\n    1 / 0\n"
+    code = (
+        "@from_generator\ndef create(problem, options):\n    yield Batch([[1, 1]])\n    yield []\n"
+    )
     done = with_algorithm(project, code).cli("optimize", "spec.yaml")
     assert done.returncode == 2
     assert "mine.py:6" in done.stderr
     assert "Traceback" not in done.stderr
     assert len(project.runs()) == 2
+
+
+def test_an_algorithm_with_only_empty_batches_has_converged(project):
+    code = (
+        "@from_generator\ndef create(problem, options):\n    while True:\n        yield Batch([])\n"
+    )
+    assert with_algorithm(project, code).optimize().status == "converged"
 
 
 def test_a_simulator_kind_and_the_events(project, capsys):

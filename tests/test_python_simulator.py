@@ -28,7 +28,7 @@ def evaluate(v):
     {before}
     cost = (v["x"] - 1) ** 2 + (v["plies"] - 13) ** 2 + (v["gauge"] - 2.3) ** 2
     cost += PRICES[v["alloy"]] + (math.log10(v["creep"]) + 6) ** 2
-    return {{"cost": cost, "calls": calls, "label": "ignored"}}
+    return {{"cost": cost, "calls": calls, "label": "ignored", "unused": math.nan}}
 """
 
 
@@ -65,6 +65,7 @@ def test_the_module_is_imported_once(project):
         ("time.sleep(60)", "timeout"),
         ("return {'cost': math.nan}", "NaN"),
         ("return {'calls': 1}", "no output 'cost'"),
+        ("return {'cost': (-2) ** 0.5}", "not a real number"),
         ("return 1.5", "not a dict"),
     ],
 )
@@ -103,3 +104,8 @@ def test_what_it_prints_goes_to_its_runs_folder(project):
     done = model(project).cli("optimize", "spec.yaml", "--json", "--max-evaluations", "3")
     best_dir = strict_json(done.stdout)["best_dir"]
     assert project.lines(f"{best_dir}/bbopt.stdout") == ["chatter"]
+
+
+def test_a_forgotten_copy_is_pointed_out(project):
+    model(project, "open('data.txt')").write("data.txt", "1")
+    assert "copy: [data.txt]" in project.check().details

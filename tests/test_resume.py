@@ -180,6 +180,16 @@ def test_mending_a_set_up_that_never_worked_needs_no_flag(project):
     assert (project.folder / "spec.run.1" / "journal.jsonl").exists()
 
 
+def test_a_longer_timeout_gives_the_points_that_timed_out_another_run(project, caplog):
+    project.bowl(before='[ -e "$(dirname "$0")/go" ] || sleep 60').add_to_simulator("timeout: 0.2")
+    assert project.optimize(2).status == "failed"
+    project.write("go", "")
+    assert project.optimize(2).status == "failed"
+    assert "None of the earlier" in project.edit("timeout: 0.2", "timeout: 1m").optimize(2).message
+    assert "2 of the 2 earlier runs are left out" in caplog.text
+    assert project.optimize(3).variables == {"x": 4, "y": -3}
+
+
 def test_a_study_can_be_moved(project):
     project.bowl().optimize(3)
     moved = project.folder.rename(project.folder.with_name("elsewhere"))

@@ -119,6 +119,18 @@ def test_the_journal_holds_the_values_that_were_written(project):
     assert len(set(project.calls())) == len(project.calls())
 
 
+def test_a_change_of_units_is_rounded_as_it_is_written(project):
+    project.bowl().write("in.tpl", "{{ 2 * x - 1:F5.0 }} {{ y:F5.0 }}\n")
+    assert project.edit("start: 4", "start: 2.1").optimize().variables == {"x": 1.0, "y": 2.0}
+    assert len(set(project.calls())) == len(project.calls())
+
+
+def test_a_variable_that_no_field_holds_is_warned_of(project, caplog):
+    project.bowl().write("in.tpl", "{{ x }} {y}\n")
+    project.load()
+    assert caplog.messages == ["The simulator never sees 'y': no field such as {{ y }} holds it."]
+
+
 def test_a_field_that_is_undefined_fails_the_run_without_starting_it(project):
     project.bowl().write("in.tpl", "{{ x }} {{ sqrt(y) }}\n")
     assert "undefined" in project.check().error

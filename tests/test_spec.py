@@ -79,6 +79,11 @@ MISTAKES = [
     ("workers: 1", "gradient: {x: g}", 12, "add 'y:'"),
     ("workers: 1", "gradient: {x: g, y: gy}", 12, "'gy' is neither"),
     ("workers: 1", "gradient: {x: g, y: g, z: g}", 12, "unknown key 'z'"),
+    ("workers: 1", "algorithm: {name: auto, basis: minimal}", 12, "These have: eadmads"),
+    ("workers: 1", "constraints: [max(f, g) <= 1]", 12, "needs quotes"),
+    ("workers: 1", "---", 12, "Remove the ---"),
+    (OBJECTIVE, "minimize: [f, g]", 11, "one expression"),
+    ("./sim in.txt", "N=1 ./sim", 5, "under 'env'"),
     ("workers: 1", "keep: some", 12, "all, best or none"),
     ("workers: 1", "plugins: [mine.py]", 12, "there is no 'mine.py'"),
     ("workers: 1", "seed: " + "[" * 5000, 12, "limit"),
@@ -120,6 +125,8 @@ def test_a_field_too_coarse_for_its_variable_is_refused(project):
     project.edit("start: 4, step: 0.25, lower: -5, upper: 5", "lower: 1e-6, upper: 1e-3")
     with pytest.raises(SpecError, match="more digits"):
         project.load()
+    with pytest.raises(SpecError, match="Use an E format"):
+        project.edit("upper: 1e-3", "upper: 10, scale: log").load()
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ from blackbox_opt.algorithms.interface import Algorithm, Proposal
 from blackbox_opt.problem.evaluation import Evaluation
 from blackbox_opt.problem.problem import Problem
 
+_MOST_EMPTY_BATCHES = 10_000  # After this many in a row, it has nothing to propose.
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -41,7 +43,9 @@ class _GeneratorAlgorithm:
         self._begin(next(steps, None))
 
     def ask(self, count: int) -> list[Proposal]:
-        while self._batch is not None and len(self._results) == len(self._points):
+        for _ in range(_MOST_EMPTY_BATCHES):
+            if self._batch is None or len(self._results) < len(self._points):
+                break
             try:
                 self._begin(self._steps.send([e for _, e in sorted(self._results.items())]))
             except StopIteration:
@@ -57,7 +61,8 @@ class _GeneratorAlgorithm:
 
     def _begin(self, batch: Batch | None) -> None:
         if not isinstance(batch, Batch | None):
-            raise TypeError(f"an algorithm must yield Batch(points), not {type(batch).__name__}")
+            # Thrown into the generator, so that the error points to its `yield`.
+            self._steps.throw(TypeError(f"yield Batch(points), not {type(batch).__name__}"))
         self._batch = batch
         self._points = [np.array(x, dtype=float) for x in batch.points] if batch else []
         self._started = 0

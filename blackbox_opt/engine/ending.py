@@ -24,6 +24,8 @@ def conclude(study: Study, history: History, status: Status, folder: RunFolder |
     elif best and not best.feasible:
         message += " No feasible point was found."
         status = status if status == "interrupted" else "infeasible"
+    elif not best and history.runs:
+        message += " None of the earlier runs holds for the present spec."
     ran = best is not None and not best.screened
     record = history.best_record
     best_dir = folder.folder_of(record.number) if ran and folder and record else None

@@ -2,18 +2,19 @@
 
 from blackbox_opt.engine.journal import RunRecord
 from blackbox_opt.problem.evaluation import Evaluation, Stage, rank, score, screen, stage_of
-from blackbox_opt.problem.goal import Goal
-from blackbox_opt.problem.space import Space, Values, Vector
+from blackbox_opt.problem.space import Values, Vector
 from blackbox_opt.problem.variables import Value
+from blackbox_opt.study import Study
 
 UNDEFINED = "expression"
 """The kind of failure that is the goal's, not the simulator's, and so may pass with a new goal."""
 
 
 class History:
-    def __init__(self, space: Space, goal: Goal) -> None:
-        self._space = space
-        self._goal = goal
+    def __init__(self, study: Study) -> None:
+        self._space = study.space
+        self._goal = study.goal
+        self._timeout = study.simulator.timeout
         self._by_values: dict[tuple[Value, ...], Evaluation] = {}
         self._by_coordinates: dict[bytes, Evaluation] = {}
         self.evaluations: list[Evaluation] = []
@@ -26,10 +27,17 @@ class History:
     def stage(self) -> Stage:
         return stage_of(self.best) if self.best else Stage.SCREENED
 
+    def holds(self, record: RunRecord) -> bool:
+        """Whether a run of an earlier call is a result of the present problem."""
+        if not self._space.admits(record.variables):
+            return False
+        if record.failure and record.failure.kind == "timeout":
+            return self._timeout is None or self._timeout <= record.seconds
+        return _failure(record) is not None or not self._goal.lacks(record.outputs)
+
     def add_earlier(self, record: RunRecord) -> None:
-        """Count a run of an earlier search, and use it if it suits the present problem."""
-        usable = self._space.admits(record.variables)
-        if usable and (_failure(record) or not self._goal.lacks(record.outputs)):
+        """Count a run of an earlier search, and use it if it holds."""
+        if self.holds(record):
             self.add(record, self._space.encode(record.variables))
         else:
             self.runs += 1

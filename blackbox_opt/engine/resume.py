@@ -42,7 +42,8 @@ def check_changes(folder: RunFolder, fingerprint: Mapping[str, str], accept: boo
         f"{folder.path}: its {len(folder.runs)} runs may no longer hold, because\n{listed}"
         "Undo the change, or run again with one of:\n"
         "  --fresh           start a new study; the old one is set aside, not deleted\n"
-        "  --accept-changes  go on with the old runs, if the change leaves results as they were"
+        "  --accept-changes  go on with the old runs, if the change leaves results as they were\n"
+        "or choose another run folder."
     )
 
 
@@ -63,8 +64,16 @@ def restore(
         allowed = max(REPLAY_SECONDS, statistics.median(record.seconds for record in runs))
         if search := replay(study, slots, runs[:first], runs[first:], allowed):
             return search
-        log.info("The search starts anew, from the best of the earlier runs.")
-    return Search(study, slots, runs)
+        log.info("The search starts anew, from the best point that is known.")
+    search = Search(study, slots, runs)
+    if left_out := len(runs) - len(search.history.evaluations):
+        log.warning(
+            "%d of the %d earlier runs are left out, and still count against the budget. They lie "
+            "outside the present variables, lack an output, or had a shorter timeout.",
+            left_out,
+            len(runs),
+        )
+    return search
 
 
 def replay(
@@ -84,8 +93,8 @@ def replay(
     for record in runs:
         for count in record.asks:
             search.propose(count)
-        stale = not record.failure and study.goal.lacks(record.outputs)
-        if stale or not search.awaits(record.variables) or time.process_time() > deadline:
+        expected = search.history.holds(record) and search.awaits(record.variables)
+        if not expected or time.process_time() > deadline:
             return None
         search.tell(search.score(record))
     return search

@@ -106,7 +106,7 @@ class DaskRunner:
             return None
         values, losses = self._running.pop(future)
         if future.status == "error" and not isinstance(error := future.exception(), KilledWorker):
-            raise error
+            raise SystemExit(*error.args) if isinstance(error, tasks.Exited) else error
         if future.status in ("finished", "lost"):
             with self._talking(), contextlib.suppress(TimeoutError):
                 outcome: Outcome | None = future.result(_CONNECT_SECONDS)

@@ -25,7 +25,7 @@ class Search:
 
     def __init__(self, study: Study, slots: int, earlier: Iterable[RunRecord] = ()) -> None:
         self._space = study.space
-        self.history = History(study.space, study.goal)
+        self.history = History(study)
         for record in earlier:
             self.history.add_earlier(record)
         self.earlier_runs = self.history.runs
@@ -40,7 +40,7 @@ class Search:
         return [each.values for each in self._pending.values()]
 
     def awaits(self, values: Values) -> bool:
-        return self._space.admits(values) and self._space.key(values) in self._pending
+        return self._space.key(values) in self._pending
 
     def propose(self, count: int) -> list[Values]:
         """At most `count` new points. Those that need no run are answered on the spot."""

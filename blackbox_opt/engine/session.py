@@ -20,6 +20,7 @@ from blackbox_opt.engine.runners import (
     local_client,
     remote_client,
 )
+from blackbox_opt.errors import SpecError
 from blackbox_opt.events import Result, StartedStudy
 from blackbox_opt.registry import Registry
 from blackbox_opt.strict_json import to_strict
@@ -38,6 +39,8 @@ def run_study(
     accept_changes: bool = False,
 ) -> Result:
     """Run or continue a study. `cluster` is a Dask client, a scheduler's address, or None."""
+    if not (cluster is None or isinstance(cluster, str) or hasattr(cluster, "nthreads")):
+        raise SpecError(f"client must be a distributed.Client, not {type(cluster).__name__}.")
     began = time.monotonic()
     fingerprint = resume.fingerprint_of(study)
     with ExitStack() as stack:

@@ -71,6 +71,10 @@ def execute(
     )
 
 
+class Exited(Exception):
+    """Carries the code of a simulator's SystemExit to the caller."""
+
+
 @dataclass
 class _Site:
     """A study's presence in one worker process."""
@@ -100,6 +104,8 @@ def simulate(token: str, pickled: bytes, values: Values, work: Path | None) -> O
     try:
         outcome = execute(simulator, values, work and _new_folder(work), site.cancelled)
         return None if outcome.failure and site.cancelled.is_set() else outcome
+    except SystemExit as error:  # Dask would take it for its own, and shut the worker down.
+        raise Exited(error.code) from None
     finally:
         with _changed:
             site.running -= 1

@@ -1,5 +1,7 @@
 """A simulator that is a program: write its inputs, run it, read its outputs."""
 
+import logging
+import math
 import os
 import shlex
 from dataclasses import dataclass
@@ -12,6 +14,8 @@ from blackbox_opt.simulation.outputs import OutputRules
 from blackbox_opt.simulation.process import run_program
 from blackbox_opt.simulation.templates import WrittenPrecision
 from blackbox_opt.simulation.workspace import Workspace, WorkspaceKeys, name_in_run_folder
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +36,7 @@ class CommandSimulator(Simulator):
         self._environment = Environment(keys.env, context)
         path = self._environment.search_path()
         self._command = CommandLine(keys.command, keys.shell, context, self._workspace, path)
-        self._timeout = parse_duration(keys.timeout) if keys.timeout else None
+        self.timeout = parse_duration(keys.timeout) if keys.timeout else math.inf
         self._stdin = keys.stdin and name_in_run_folder(keys.stdin, section["stdin"])
         if self._stdin and not self._workspace.provides(self._stdin):
             raise section["stdin"].error(
@@ -40,8 +44,13 @@ class CommandSimulator(Simulator):
                 + suggest(self._stdin, self._workspace.names)
             )
         self._precision = WrittenPrecision(
-            self._workspace.templates + self._command.templates + self._environment.templates
+            self._workspace.templates + self._command.templates + self._environment.templates,
+            context.variables,
         )
+        for name in self._precision.unused:
+            log.warning(
+                "The simulator never sees '%s': no field such as {{ %s }} holds it.", name, name
+            )
 
     def run(self, run: Run) -> dict[str, float]:
         self._workspace.fill(run)
@@ -50,7 +59,7 @@ class CommandSimulator(Simulator):
         redirection = f" < {shlex.quote(self._stdin)}" if self._stdin else ""
         run.note("command", shlex.join(arguments) + redirection)
         try:
-            run_program(arguments, run, environment, self._stdin, self._timeout)
+            run_program(arguments, run, environment, self._stdin, self.timeout)
             run.note("ended", "exit status 0")
             self._rules.check_fail_on(run)
             self._workspace.check_rewritten(run)

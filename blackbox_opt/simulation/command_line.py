@@ -129,6 +129,8 @@ class CommandLine:
             if self._script and not beside:
                 return None
             mend = f"Write ./{word} for the one beside the spec." if beside else "Install it."
+            if "=" in word:
+                mend = "Set environment variables under 'env'."
             raise self._setting.error(f"there is no program '{word}' on PATH. {mend}")
         if workspace.provides(word) or (self._script and not _is_file(self._folder / word)):
             return None
@@ -152,7 +154,7 @@ class CommandLine:
 def forgotten_copy(word: str) -> str:
     return (
         f"'{word}' is beside the spec, but each run happens in a fresh folder. "
-        f"Add 'copy: [{word}]', or write '{{{{ spec_dir }}}}/{word}'."
+        f"Add 'copy: [{word}]' under 'simulator'."
     )
 
 

@@ -65,6 +65,13 @@ class FunctionGoal(Goal):
 
 
 def _numbers(value: Any) -> list[float] | None:
-    array = np.asarray(value)
+    if isinstance(value, float):
+        return [float(value)]
+    if isinstance(value, tuple | list):  # perhaps of numbers and arrays together
+        parts = [_numbers(each) for each in value]
+        return None if None in parts else [number for part in parts for number in part or ()]
+    array = (
+        np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else np.asarray(value)
+    )
     numeric = array.dtype.kind in "biuf" or hasattr(value, "as_integer_ratio")
     return [float(each) for each in array.ravel()] if numeric else None

@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -42,6 +42,9 @@ class Simulator(ABC):
     outputs: Sequence[str] | None = None
     """The names of the outputs, if they are known before a run."""
 
+    timeout: float | None = None
+    """The seconds that a run is allowed. Once raised, a point that timed out may run again."""
+
     @abstractmethod
     def run(self, run: Run) -> Mapping[str, float]:
         """The outputs at `run.variables`. Raises `RunFailed` if there are none."""
@@ -76,6 +79,7 @@ class SpecContext:
 
     folder: Path
     variables: Sequence[Variable]
+    needed_outputs: Collection[str]
     readers: Mapping[str, ReaderFactory]
 
 

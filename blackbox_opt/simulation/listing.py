@@ -8,7 +8,8 @@ from pathlib import Path
 
 BLOCK_BYTES = 1 << 20
 
-_BLANKS = bytes.maketrans(b"\0\f", b"  ")
+_CONTROLS = bytes.maketrans(b"\0\f\r", b"  \n")
+_COLOR = re.compile(rb"\x1b\[[0-9;]*[A-Za-z]")
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ def blocks(path: Path) -> Iterator[Block]:
                 data += (byte := file.read(1))
                 if not byte.strip():
                     break
-            data = data.replace(b"\r\n", b"\n").translate(_BLANKS)
+            data = data.replace(b"\r\n", b"\n").translate(_CONTROLS)
+            if b"\x1b" in data:
+                data = _COLOR.sub(b"", data)
             try:
                 block = Block(number, data.decode("utf-8"), "utf-8")
             except UnicodeDecodeError:
@@ -102,7 +105,12 @@ def tail(path: Path, lines: int = 10, limit: int = 2000) -> str:
     try:
         with path.open("rb") as file:
             file.seek(max(0, file.seek(0, 2) - limit))
-            text = file.read(limit).translate(_BLANKS).decode(errors="replace")
+            text = (
+                file.read(limit)
+                .replace(b"\r\n", b"\n")
+                .translate(_CONTROLS)
+                .decode(errors="replace")
+            )
     except OSError:
         return ""
     return "\n".join(text.strip().splitlines()[-lines:])

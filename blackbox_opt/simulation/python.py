@@ -6,6 +6,7 @@ has its own folder, a timeout, and the freedom to crash.
 
 import contextlib
 import json
+import math
 import os
 import select
 import socket
@@ -17,7 +18,7 @@ from typing import Any
 
 from blackbox_opt.settings import Setting, option, parse_duration
 from blackbox_opt.simulation import python_host
-from blackbox_opt.simulation.command_line import Environment
+from blackbox_opt.simulation.command_line import Environment, forgotten_copy
 from blackbox_opt.simulation.interface import STDERR, STDOUT, Run, RunFailed, Simulator, SpecContext
 from blackbox_opt.simulation.listing import tail
 from blackbox_opt.simulation.process import Process, wait_until
@@ -45,8 +46,11 @@ class PythonSimulator(Simulator):
             self._module = str(self._source)
         self._workspace = Workspace(keys, context, {})
         self._environment = Environment(keys.env, context)
-        self._timeout = parse_duration(keys.timeout) if keys.timeout else None
-        self._precision = WrittenPrecision(self._workspace.templates + self._environment.templates)
+        self.timeout = parse_duration(keys.timeout) if keys.timeout else math.inf
+        self._precision = WrittenPrecision(
+            self._workspace.templates + self._environment.templates, context.variables
+        )
+        self._needed = context.needed_outputs
         self._idle: list[_Host] = []
 
     def run(self, run: Run) -> dict[str, float]:
@@ -58,9 +62,11 @@ class PythonSimulator(Simulator):
         except IndexError:
             host = self._start_host(run, environment)
         host.send(run, environment)
-        reply = host.receive(run, self._timeout)
+        reply = host.receive(run, self.timeout)
         self._idle.append(host)
         if "error" in reply:
+            if (name := reply.get("missing")) and (self._folder / name).exists():
+                run.note("hint", forgotten_copy(name))
             raise RunFailed(reply["error"], "exception")
         if "returned" in reply:
             raise RunFailed(
@@ -68,7 +74,13 @@ class PythonSimulator(Simulator):
                 "as {'mass': 1.5}",
                 "output",
             )
-        outputs: dict[str, float] = reply["outputs"]
+        # The user never declared the entries that the goal does not use, so they fail no run.
+        for name, text in reply["others"].items():
+            if name in self._needed:
+                raise RunFailed(f"output '{name}' is {text}, not a real number", "output")
+        outputs = {
+            n: v for n, v in reply["outputs"].items() if n in self._needed or math.isfinite(v)
+        }
         for name, value in outputs.items():
             run.note("read", f"{name} = {value!r}")
         return outputs

@@ -45,19 +45,24 @@ def call(function: Callable[[dict[str, Any]], Any], request: dict[str, Any]) -> 
         sys.stderr.flush()
     if not isinstance(returned, Mapping):
         return {"returned": type(returned).__name__}
-    outputs = {}
+    outputs, others = {}, {}
     for name, value in returned.items():
-        if hasattr(value, "item") and getattr(value, "size", None) == 1:  # from NumPy
-            value = value.item()
+        if hasattr(value, "tolist") and getattr(value, "size", None) == 1:  # from NumPy
+            value = value.tolist()
+            while isinstance(value, list):
+                [value] = value
         if hasattr(value, "__float__") and not hasattr(value, "__len__"):
             outputs[str(name)] = float(value)
-    return {"outputs": outputs}
+        else:
+            others[str(name)] = repr(value)[:60]
+    return {"outputs": outputs, "others": others}
 
 
 def report(error: Exception) -> dict[str, Any]:
     frames = error.__traceback__.tb_next if error.__traceback__ else None
     traceback.print_exception(type(error), error, frames)
-    return {"error": f"{type(error).__name__}: {error}"[:500]}
+    missing = error.filename if isinstance(error, FileNotFoundError) else None
+    return {"error": f"{type(error).__name__}: {error}"[:500], "missing": str(missing or "")}
 
 
 def serve(descriptor: str, target: str, name: str) -> None:

@@ -17,7 +17,7 @@ from blackbox_opt.simulation.listing import (
     last_match,
     spaced,
 )
-from blackbox_opt.simulation.scanning import read_field, read_whole
+from blackbox_opt.simulation.scanning import read_field, read_value, read_whole
 
 MAX_JSON_BYTES = 100_000_000
 
@@ -58,7 +58,7 @@ class _Place:
     """Where in a line a number is: its `field` or its `columns`."""
 
     def __init__(self, rule: Setting, keys: PlaceKeys) -> None:
-        self._field = keys.field or 1
+        self._field = keys.field
         self._columns = None
         if keys.columns is None:
             return
@@ -70,9 +70,12 @@ class _Place:
         self._columns = int(span[1]), int(span[2] or span[1])
 
     def read(self, line: Block, start: int = 0) -> Reading:
+        """`start` is where the marker ends, if it is on this line."""
         if span := self._columns:
             return _reading(line, lambda: read_whole(line.columns(*span)))
-        return _reading(line, lambda: read_field(line.text[start:], self._field))
+        if start and self._field is None:
+            return _reading(line, lambda: read_value(line.text[:start], line.text[start:]))
+        return _reading(line, lambda: read_field(line.text[start:], self._field or 1))
 
 
 def _reading(line: Block, read: Callable[[], float]) -> Reading:
@@ -109,7 +112,7 @@ class AfterMarker:
 
 
 def _whole_words(marker: str) -> re.Pattern[str]:
-    """A pattern for the marker, where it is not part of a longer word or number."""
+    """A pattern for the marker, where it is not part of a longer word or number: L/D, CD.p, 1.5."""
     # The first word comes before the look behind it, which lets `re` scan for it quickly.
     first = marker.split()[0]
     back = f".{{{len(first)}}}"
@@ -117,9 +120,9 @@ def _whole_words(marker: str) -> re.Pattern[str]:
     if marker[0].isdigit():
         before = rf"(?<![\w.]{back})"
     elif re.match(r"\w", marker):  # A line printer's carriage control may stand against it.
-        before = rf"(?:(?<!\w{back})|(?<=^[01]{back}))"
+        before = rf"(?:(?<!\w{back})|(?<=^[01]{back}))(?<![^\W\d][./]{back})"
     if re.match(r"\w", marker[-1]):
-        behind = r"(?!\w|\.\d)" if marker[-1].isdigit() else r"(?!\w)"
+        behind = r"(?!\w|\.\d)" if marker[-1].isdigit() else r"(?!\w|[./][^\W\d])"
     rest = spaced(marker).removeprefix(re.escape(first))
     return re.compile(re.escape(first) + before + rest + behind, re.MULTILINE)
 

@@ -108,6 +108,12 @@ def _check_can_write(format: Format, variable: Variable) -> None:
             text = format.write(value)
         except DoesNotFit as error:
             raise ValueError(f"{error}. Widen the field, or narrow the variable.") from None
+        if (
+            variable.log
+            and not exact
+            and not 0.5 < format.round_trip(float(value)) / float(value) < 2
+        ):
+            raise ValueError(f"{value} would be written as {text.strip()}. Use an E format.")
         if exact and not isinstance(value, str) and format.round_trip(value) != value:
             raise ValueError(
                 f"the allowed value {value} would be written as {text.strip()}. "
@@ -116,17 +122,39 @@ def _check_can_write(format: Format, variable: Variable) -> None:
 
 
 class WrittenPrecision:
-    """Rounds each variable as the fields that hold it, and nothing more, will write it."""
+    """Rounds each variable as it will be written, where that can be told from it alone."""
 
-    def __init__(self, templates: Sequence[Template]) -> None:
-        self._formats: dict[str, dict[Format, None]] = {}
-        for template in templates:
-            for field in template.fields:
-                if name := field.expression.sole_name:
-                    self._formats.setdefault(name, {})[field.format] = None
+    def __init__(self, templates: Sequence[Template], variables: Sequence[Variable]) -> None:
+        fields: dict[str, dict[tuple[str, Format], Field]] = {each.name: {} for each in variables}
+        for field in (field for template in templates for field in template.fields):
+            for name in fields.keys() & field.expression.names:
+                fields[name][field.expression.text, field.format] = field
+        self.unused = [name for name, found in fields.items() if not found]
+        self._roundings = {
+            each.name: _roundings(each, list(fields[each.name].values())) for each in variables
+        }
 
     def __call__(self, name: str, value: float) -> float:
         # Rounding only drops digits, so one pass leaves a value that every field writes exactly.
-        for format in self._formats.get(name, ()):
-            value = format.round_trip(value)
+        for format, factor, offset in self._roundings[name]:
+            value = format.round_trip(factor * value + offset)
+            if (factor, offset) != (1, 0):
+                value = float(f"{(value - offset) / factor:.15g}")
         return value
+
+
+def _roundings(variable: Variable, fields: list[Field]) -> list[tuple[Format, float, float]]:
+    """The formats that a variable goes through, each with the factor and offset before it."""
+    if len(fields) != 1 or fields[0].expression.sole_name:
+        return [(field.format, 1, 0) for field in fields if field.expression.sole_name]
+    # Its one field may be a change of units, such as {{ 1000 * x:F6.0 }}, which can be undone.
+    [field] = fields
+    if field.format.width and field.expression.names == [variable.name]:
+        offset = field.expression({variable.name: 0.0})
+        factor = field.expression({variable.name: 1.0}) - offset
+        probes = [-1e9, -0.3, 0.7, 13.0, 1e9]
+        if factor and all(
+            math.isclose(field.expression({variable.name: x}), factor * x + offset) for x in probes
+        ):
+            return [(field.format, factor, offset)]
+    return []

@@ -1,5 +1,6 @@
 """The `algorithm` section."""
 
+import dataclasses
 from collections.abc import Mapping
 
 from blackbox_opt.algorithms.interface import Abilities, Method
@@ -34,7 +35,15 @@ def choose_method(
     if obstacle := _obstacle(methods[text].abilities, space):
         able = [each for each, method in methods.items() if not _obstacle(method.abilities, space)]
         raise name.error(f"'{text}' cannot search {obstacle}. These can: {', '.join(able)}.")
+    for key, item in options.as_mapping().items():
+        takers = [each for each, method in methods.items() if key in _option_names(method)]
+        if takers and text not in takers:
+            raise item.error(f"'{text}' has no option '{key}'. These have: {', '.join(takers)}.")
     return ChosenMethod(text, methods[text], options.parse(methods[text].options))
+
+
+def _option_names(method: Method) -> set[str]:
+    return {field.name for field in dataclasses.fields(method.options)}
 
 
 def _obstacle(abilities: Abilities, space: Space) -> str | None:

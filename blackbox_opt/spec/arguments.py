@@ -27,6 +27,7 @@ def study_of_function(
     seed: int,
     registry: Registry,
 ) -> Study:
+    jac = jac or None  # SciPy's False
     if not callable(fun) or not (jac is None or callable(jac)):
         raise SpecError("fun, and jac if it is given, must be functions.")
     space = Space(variables)

@@ -16,7 +16,7 @@ from blackbox_opt.expressions import (
 from blackbox_opt.problem.goal import Goal, Outputs, Undefined
 from blackbox_opt.problem.space import Values
 from blackbox_opt.problem.variables import Variable
-from blackbox_opt.settings import Setting, check_keys, choose_kind, is_mapping, option
+from blackbox_opt.settings import Setting, check_keys, choose_kind, is_list, is_mapping, option
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,10 @@ class ExpressionGoal(Goal):
         self._needs_run = [
             any(name in self._output_uses for name in each.names) for each in self._constraints
         ]
+
+    @property
+    def output_names(self) -> frozenset[str]:
+        return frozenset(self._output_uses)
 
     def objective(self, values: Values, outputs: Outputs) -> float:
         self._require(outputs)
@@ -132,6 +136,8 @@ class ExpressionGoal(Goal):
                 raise Undefined(f"the simulator gave no output '{name}'")
 
     def _read_expression(self, setting: Setting) -> Expression:
+        if is_list(setting):
+            raise setting.error("give one expression, not a list. To weigh two, add them.")
         try:
             expression = parse_expression(setting.parse(str))
         except ExpressionError as error:

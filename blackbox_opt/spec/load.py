@@ -56,11 +56,15 @@ def load_spec(path: Path, registry: Registry, algorithm: str | None = None) -> S
     for item in keys.plugins.as_list() if keys.plugins else []:
         registry.add_file(find_file(item.parse(str), item, folder))
     variables = read_variables(keys.variables)
+    _check_indent(keys.simulator)
+    goal = ExpressionGoal(root, variables)
     context = SpecContext(
-        folder=folder, variables=variables, readers=registry.offers("bbopt_readers")
+        folder=folder,
+        variables=variables,
+        needed_outputs=goal.output_names,
+        readers=registry.offers("bbopt_readers"),
     )
     simulator = _read_simulator(keys.simulator, context, registry)
-    goal = ExpressionGoal(root, variables)
     if simulator.outputs is not None:
         goal.check_names(simulator.outputs)
     space = Space(variables, simulator.as_written)
@@ -77,10 +81,13 @@ def load_spec(path: Path, registry: Registry, algorithm: str | None = None) -> S
     )
 
 
-def _read_simulator(section: Setting, context: SpecContext, registry: Registry) -> Simulator:
+def _check_indent(section: Setting) -> None:
     for key in ("minimize", "maximize", "constraints", "keep"):
         if key in section:
             raise section[key].error("this belongs at the top level. Remove its indent.")
+
+
+def _read_simulator(section: Setting, context: SpecContext, registry: Registry) -> Simulator:
     kinds = registry.offers("bbopt_simulators")
     simulator: Simulator = kinds[choose_kind(section, kinds)](section, context)
     return simulator

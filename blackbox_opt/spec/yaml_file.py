@@ -65,8 +65,8 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> SpecErr
         hint = "Use spaces in place of tabs."
     elif "\xa0" in "".join(lines[max(number - 1, 0) : number + 1]):
         hint = "Use plain spaces in place of the no-break spaces here or on the line above."
-    elif line.startswith("```"):
-        hint = "Remove the Markdown fence."
+    elif line.startswith(("```", "---")):
+        hint = f"Remove the {line[:3]} line: the file must hold one spec and nothing else."
     elif "escape" in (error.problem or ""):
         hint = "Put text that holds a backslash in 'single quotes'."
     elif "{{" in line:
