@@ -104,6 +104,10 @@ class Project:
         records = map(json.loads, self.journal.read_text().splitlines())
         return [record for record in records if record["type"] == "run"]
 
+    def most_runs_at_once(self):
+        spans = [(run["started"], run["started"] + run["seconds"]) for run in self.runs()]
+        return max(sum(a <= start < b for a, b in spans) for start, _ in spans)
+
 
 def strict_json(text):
     def refuse(constant):

@@ -73,8 +73,7 @@ def test_a_spec_with_a_plugin_runs_on_all_of_a_clusters_slots(project, cluster):
     arguments = ["--scheduler", cluster.address, "--max-evaluations", "20", "--json"]
     result = strict_json(project.cli("optimize", "spec.yaml", *arguments).stdout)
     assert (result["evaluations"], result["failed"], len(project.calls())) == (20, 0, 20)
-    spans = [(run["started"], run["started"] + run["seconds"]) for run in project.runs()]
-    assert max(sum(a <= start < b for a, b in spans) for start, _ in spans) == 2
+    assert project.most_runs_at_once() == 2
 
 
 def test_minimize_on_a_client_leaves_it_open(cluster):

@@ -16,8 +16,7 @@ def test_the_budget_is_exact_and_no_point_is_run_twice(project, workers, budget)
 
 def test_runs_overlap_up_to_the_number_of_workers(project):
     project.bowl(before="sleep 0.3").optimize(12, workers=3)
-    spans = [(run["started"], run["started"] + run["seconds"]) for run in project.runs()]
-    assert max(sum(a <= start < b for a, b in spans) for start, _ in spans) == 3
+    assert project.most_runs_at_once() == 3
 
 
 def test_a_seed_fixes_the_runs(project):

@@ -23,7 +23,7 @@ class Gradients:
         self._problem = problem
         self._step = step
         self._feasible = start.feasible
-        self.given = start.gradient is not None
+        self._given = start.gradient is not None
 
     def at(self, points: Sequence[Vector]) -> Generator[Batch, list[Evaluation], list[Sloped]]:
         """All in one batch: 1 run for each point, or with differences 2n + 1."""
@@ -32,7 +32,7 @@ class Gradients:
         return [self._sloped([next(results) for _ in stencil]) for stencil in stencils]
 
     def _stencil(self, x: Vector) -> list[Vector]:
-        axes = range(0 if self.given else self._problem.n)
+        axes = range(0 if self._given else self._problem.n)
         return [
             x,
             *(nudged(self._problem, x, i, h) for i in axes for h in (self._step, -self._step)),
@@ -40,7 +40,7 @@ class Gradients:
 
     def _sloped(self, results: list[Evaluation]) -> Sloped:
         center, g = results[0], np.full(self._problem.n, np.nan)
-        if self.given:
+        if self._given:
             g = g if center.gradient is None else center.gradient
         for i in range(len(results) // 2):
             # At a bound, or beside a failed run, the difference is one-sided.

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import NDArray
 
 from blackbox_opt.algorithms.directions import Matrix
@@ -105,8 +104,9 @@ def _step_to_beta(
     v = np.array([(each.x - here.x)[free] @ each.g[free] for each in rows])
     if len(rows) == C.shape[1] and _separable(here, samples):
         # The summed step then repeats the others, and leaves gamma open: take a quadratic's.
-        C[-2], v[-2] = 0, 2 * np.abs(C[:, -2]).max()
-        C[-2, -2] = v[-2] / 2
+        weight = np.abs(C[:, -2]).max()  # of gamma's column, so that its scaling stays as it is
+        C[-2] = 0
+        C[-2, -2], v[-2] = weight, 2 * weight
     scales = np.abs(C).max(axis=0)
     scales[scales == 0] = 1
     s = np.zeros(len(free))
@@ -124,6 +124,8 @@ def _separable(here: Sloped, samples: list[Sloped]) -> bool:
 
 
 def _solve(C: Matrix, v: Vector, solver: str) -> Vector:
+    import scipy.linalg
+
     if solver == "svd" or len(C) < C.shape[1]:  # Failed runs leave too few rows for elimination.
         return np.asarray(scipy.linalg.lstsq(C, v)[0])
     factors, rows, columns, _ = scipy.linalg.lapack.dgetc2(C)

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from blackbox_opt.algorithms.directions import Matrix
 from blackbox_opt.plugin import Vector
@@ -50,6 +49,8 @@ def fit_quadratic(steps: Matrix, changes: Vector, radius: float) -> Quadratic:
     this is least squares, and least norm in what the points leave open. A quadratic's error grows
     as the cube of the distance, which gives the weights.
     """
+    import scipy.linalg
+
     n = steps.shape[1]
     d = steps / radius
     i, j = np.triu_indices(n)

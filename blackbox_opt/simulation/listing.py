@@ -42,7 +42,7 @@ def blocks(path: Path) -> Iterator[Block]:
                 data += (byte := file.read(1))
                 if not byte.strip():
                     break
-            data = data.replace(b"\r\n", b"\n").translate(_CONTROLS)
+            data = _without_controls(data)
             if b"\x1b" in data:
                 data = _COLOR.sub(b"", data)
             try:
@@ -105,12 +105,12 @@ def tail(path: Path, lines: int = 10, limit: int = 2000) -> str:
     try:
         with path.open("rb") as file:
             file.seek(max(0, file.seek(0, 2) - limit))
-            text = (
-                file.read(limit)
-                .replace(b"\r\n", b"\n")
-                .translate(_CONTROLS)
-                .decode(errors="replace")
-            )
+            text = _without_controls(file.read(limit)).decode(errors="replace")
     except OSError:
         return ""
     return "\n".join(text.strip().splitlines()[-lines:])
+
+
+def _without_controls(data: bytes) -> bytes:
+    """Every line end as a newline, and NULs and form feeds as blanks."""
+    return data.replace(b"\r\n", b"\n").translate(_CONTROLS)

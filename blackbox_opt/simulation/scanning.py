@@ -42,21 +42,27 @@ def read_field(text: str, position: int) -> float:
         count += repeat
         if count >= position:
             return read_whole(field)
-    found = f"only {count}" if count else "none"
-    raise RunFailed(f"number {position} is wanted, and there is {found}", "output")
+    raise _too_few(position, count)
 
 
 def read_value(marker: str, text: str) -> float:
     """The first number in the text that follows a marker, if it is clearly that marker's own."""
-    for field, _, match in _fields(text):
-        if (marker[-1] + match.string[: match.start()]).count("=") > 1:
-            doubt = "the first number is after another '='"
-        elif match["integer"] and _COMMA_INSIDE.match(match.string, match.end()):
-            doubt = f"the comma after {field} may be part of the number"
-        else:
-            break
-        raise RunFailed(f"{doubt}. Add 'field: 1' to take it all the same", "output")
-    return read_field(text, 1)
+    first = next(_fields(text), None)
+    if first is None:
+        raise _too_few(1, 0)
+    field, _, match = first
+    if (marker[-1] + match.string[: match.start()]).count("=") > 1:
+        doubt = "the first number is after another '='"
+    elif match["integer"] and _COMMA_INSIDE.match(match.string, match.end()):
+        doubt = f"the comma after {field} may be part of the number"
+    else:
+        return read_whole(field)
+    raise RunFailed(f"{doubt}. Add 'field: 1' to take it all the same", "output")
+
+
+def _too_few(position: int, count: int) -> RunFailed:
+    found = f"only {count}" if count else "none"
+    return RunFailed(f"number {position} is wanted, and there is {found}", "output")
 
 
 def read_whole(text: str) -> float:
