@@ -141,3 +141,17 @@ def test_gfortran_reads_what_we_write_and_we_read_what_it_prints(tmp_path):
     printed = subprocess.check_output(tmp_path / "echo", input="".join(cards), text=True)
     for line, value in zip(printed.splitlines(), expected, strict=True):
         assert [read_field(line, n) for n in (1, 2, 3, 4)] == [value] * 4, line
+
+
+@pytest.mark.parametrize(
+    ("descriptor", "value", "text"),
+    [
+        ("F5.0", 9.7, "  10."),
+        ("F5.0", -99.7, "-100."),
+        ("G10.1", 0.97, "    1.    "),
+        ("G12.4", 999.996, "   1000.    "),
+        ("EN10.0", 9.7e3, "  10.E+03".rjust(10)),
+    ],
+)
+def test_a_carry_keeps_its_zero(descriptor, value, text):
+    assert Format.parse(descriptor).write(value) == text

@@ -76,16 +76,22 @@ class Format:
         elif self.letter == "I":
             yield "-" * (value < 0) + str(abs(value)).zfill(self.digits or 0)
         else:
-            if self.letter:
-                exponent = f"E{self.exponent_digits}" if self.exponent_digits else ""
-                text = _writer(f"{self.letter}{width}.{self.digits}{exponent}").write(
-                    [float(value)]
-                )
-                if "*" not in text:
-                    yield text
+            if self.letter and "*" not in (text := self._edited(float(value), width)):
+                yield text
             # Where FORTRAN would write asterisks: on input, a field's own point and exponent
             # override the descriptor's, so fewer digits are still read rightly.
             yield _best_fit(float(value), width)
+
+    def _edited(self, value: float, width: int) -> str:
+        # Where rounding carries and no decimal is left, fortranformat writes '1 .' for '10.'.
+        digits = self.digits or 0
+        if self.letter == "F":
+            return _fixed(value, digits, width)
+        if self.letter == "G":
+            value = float(f"{value:.{digits - 1}e}")
+        exponent = f"E{self.exponent_digits}" if self.exponent_digits else ""
+        text = _writer(f"{self.letter}{width}.{digits}{exponent}").write([value])
+        return re.sub(r"(?<=\d) \.", "0.", text)
 
 
 @cache
