@@ -1,6 +1,8 @@
 import json
 import shutil
 import signal
+import subprocess
+import sys
 from collections import Counter
 
 import pytest
@@ -69,6 +71,16 @@ def test_after_sigkill_only_the_runs_in_flight_are_repeated(project, workers):
     counts = Counter(project.calls())
     assert all(counts[point] == 1 for point in finished)
     assert 50 < counts.total() <= 50 + workers
+
+
+def test_a_child_is_ended_though_its_parent_died_before_it_could_tell_the_watchdog():
+    code = """if True:
+        import os
+        from blackbox_opt.simulation import process, watchdog
+        watchdog.watch = lambda pid: (print(pid, flush=True), os.kill(os.getpid(), 9))
+        process.Process(["sleep", "60"], stdout=-3)"""
+    child = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True).stdout
+    wait_for(lambda: not is_running(child), 10)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

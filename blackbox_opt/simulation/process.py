@@ -27,8 +27,10 @@ class Process:
 
     def __init__(self, arguments: Sequence[str], **popen_options: Any) -> None:
         watchdog.start()
-        self._child = _spawn(arguments, popen_options)
-        watchdog.watch(self._child.pid)
+        with watchdog.launching() as mark:
+            environment = {**popen_options.get("env", os.environ), **mark}
+            self._child = _spawn(arguments, {**popen_options, "env": environment})
+            watchdog.watch(self._child.pid)
 
     def has_ended(self, seconds: float) -> bool:
         """Wait at most this long for the child to end."""

@@ -2,6 +2,7 @@
 
 A process that runs simulators starts this file as a script, and tells it over a pipe which
 sessions are running. However that process ends, the pipe closes, and the script ends them.
+A child that it had no time to tell of is known by a mark in its environment.
 """
 
 import atexit
@@ -12,9 +13,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Collection
+import uuid
+from collections.abc import Collection, Iterator
 
 GRACE_SECONDS = 1.0
+_MARK = "BBOPT_LAUNCH"
 
 _lock = threading.Lock()
 _script: subprocess.Popen[bytes] | None = None
@@ -34,6 +37,17 @@ def start() -> None:
                 start_new_session=True,
             )
             atexit.register(_script.communicate)
+
+
+@contextlib.contextmanager
+def launching() -> Iterator[dict[str, str]]:
+    """What to add to the environment of a child that is started, and watched, in this block."""
+    mark = uuid.uuid4().hex
+    _send(f"+{mark}\n")
+    try:
+        yield {_MARK: mark}
+    finally:
+        _send(f"-{mark}\n")
 
 
 def watch(session: int) -> None:
@@ -94,10 +108,25 @@ def _disown() -> None:
 os.register_at_fork(after_in_child=_disown)
 
 
+def _marked_sessions(marks: set[str]) -> set[int]:
+    import psutil
+
+    sessions = set()
+    for process in psutil.process_iter():
+        with contextlib.suppress(OSError, psutil.Error):
+            if process.environ().get(_MARK) in marks:
+                sessions.add(os.getsid(process.pid))
+    return sessions
+
+
 def _serve() -> None:
-    sessions: set[int] = set()
+    names: set[str] = set()
     for line in sys.stdin:
-        (sessions.add if line.startswith("+") else sessions.discard)(int(line[1:]))
+        (names.add if line.startswith("+") else names.discard)(line[1:].strip())
+    marks = {name for name in names if len(name) == 32}
+    sessions = {int(name) for name in names - marks}
+    if marks:
+        sessions |= _marked_sessions(marks)
     if sessions:
         end_sessions(sessions)
 
