@@ -13,10 +13,19 @@ if TYPE_CHECKING:
 
 @hookimpl
 def bbopt_algorithms() -> dict[str, Method]:
-    from blackbox_opt.algorithms import hooke_jeeves, mads, mds, mdsr, nelder_mead, pjo, spendley
+    from blackbox_opt.algorithms import (
+        auto,
+        hooke_jeeves,
+        mads,
+        mds,
+        mdsr,
+        nelder_mead,
+        pjo,
+        spendley,
+    )
 
     return {
-        "auto": mads.AUTO,
+        "auto": auto.AUTO,
         "eadmads": mads.EADMADS,
         "eadgss": mads.EADGSS,
         "orthomads": mads.ORTHOMADS,

@@ -29,7 +29,7 @@ _TOKEN = re.compile(
 _RELATIONS = ("<=", ">=", "==", "<", ">")
 _MISSPELT_RELATIONS = {"=": "==", "=<": "<=", "=>": ">=", "≤": "<=", "≥": ">="}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-_FUNCTIONS: dict[str, Callable[..., float]] = {
+FUNCTIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
     "min": partial(_extreme, min),
     "max": partial(_extreme, max),
@@ -43,7 +43,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
 }
 
 # A number or a name to push, or a function and the count of arguments that it pops.
-_Step: TypeAlias = float | str | tuple[Callable[..., float], int]
+Step: TypeAlias = float | str | tuple[Callable[..., float], int]
 
 
 class ExpressionError(ValueError):
@@ -55,7 +55,7 @@ class Expression:
     """A parsed expression, held in postfix order so that a long sum needs no recursion."""
 
     text: str
-    steps: tuple[_Step, ...]
+    steps: tuple[Step, ...]
 
     @property
     def names(self) -> list[str]:
@@ -103,7 +103,7 @@ def parse_comparisons(text: str) -> list[tuple[Expression, str, Expression]]:
     return [(a, op, b) for (a, b), op in zip(pairwise(sides), relations, strict=True)]
 
 
-def _power(base: float, exponent: float) -> float:
+def power(base: float, exponent: float) -> float:
     result = math.pow(base, exponent)  # Unlike **, it gives no complex or endless number.
     whole = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
     return base**exponent if whole else result
@@ -119,7 +119,7 @@ class _Parser:
         self._tokens = list(_TOKEN.finditer(text))
         self._position = 0
         self._depth = 0
-        self._steps: list[_Step] = []
+        self._steps: list[Step] = []
 
     def expression(self) -> Expression:
         first, self._steps = self._position, []
@@ -175,7 +175,7 @@ class _Parser:
             self._atom()
             if self.accept("**", "^"):
                 self._factor()
-                self._steps.append((_power, 2))
+                self._steps.append((power, 2))
         self._depth -= 1
 
     def _atom(self) -> None:
@@ -196,8 +196,8 @@ class _Parser:
             raise self._unexpected("a number or a name")
 
     def _call(self, name: str) -> None:
-        if name not in _FUNCTIONS:
-            raise ExpressionError(f"unknown function '{name}'. {suggest(name, _FUNCTIONS)}")
+        if name not in FUNCTIONS:
+            raise ExpressionError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)}")
         self._sum()
         count = 1
         while self.accept(","):
@@ -208,7 +208,7 @@ class _Parser:
         if several != (count > 1):
             takes = "two or more arguments" if several else "one argument"
             raise ExpressionError(f"{name}() takes {takes}, not {count}.")
-        self._steps.append((_FUNCTIONS[name], count))
+        self._steps.append((FUNCTIONS[name], count))
 
     def _close(self) -> None:
         if not self.accept(")"):

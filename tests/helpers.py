@@ -3,14 +3,18 @@ import subprocess
 import sys
 import textwrap
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
 
 import blackbox_opt
 from blackbox_opt.engine.check import check_start
+from blackbox_opt.plugin import Simulator
 from blackbox_opt.registry import Registry
 from blackbox_opt.spec.load import load_spec
+from blackbox_opt.study import Stop
+from blackbox_opt.testing.rehearsal import rehearse
 
 ROOT = Path(__file__).parent.parent
 BBOPT = [sys.executable, "-m", "blackbox_opt"]
@@ -146,3 +150,24 @@ def pip(*arguments):
     """Runs pip on local files only."""
     offline = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation"]
     subprocess.run([sys.executable, "-m", "pip", *arguments, *offline], check=True)
+
+
+class Formula(Simulator):
+    """A simulator that is a function of the variables, called in this thread."""
+
+    def __init__(self, function):
+        self.function = function
+
+    def run(self, run):
+        return self.function(**run.variables)
+
+    def fingerprint(self):
+        return {}
+
+
+def rehearse_spec(project, spec, function, runs, **keywords):
+    """Run a spec with no cluster or journal, and with this function as its simulator."""
+    project.write("model.py", "def evaluate(variables): ...")
+    project.write("spec.yaml", textwrap.dedent(spec) + "\nsimulator: {python: model.py:evaluate}")
+    study = replace(project.load(), simulator=Formula(function), stop=Stop(evaluations=runs))
+    return rehearse(study, runs, **keywords)

@@ -30,7 +30,7 @@ def test_optimize_prints_progress_on_stderr_and_one_object_on_stdout(project):
 
 
 def test_optimize_in_words(project):
-    project.bowl("constraints: [g >= 11]")
+    project.bowl("constraints: [g >= 11]\nstop: {evaluations: 30}")
     done = project.cli("optimize", "spec.yaml", "--run-dir", "there", "--workers", "2")
     assert done.returncode == 1
     for words in ("No feasible point", "Closest design", "x  5.0", "g >= 11", "there/runs/"):

@@ -22,13 +22,13 @@ def test_runs_overlap_up_to_the_number_of_workers(project):
 def test_a_seed_fixes_the_runs(project):
     project.bowl("seed: 1")
     for seed in (1, 1, 2):
-        project.edit("seed: 1", f"seed: {seed}").optimize(20, fresh=True)
+        project.edit("seed: 1", f"seed: {seed}").optimize(30, fresh=True)
     calls = project.calls()
-    assert calls[:20] == calls[20:40] != calls[40:]
+    assert calls[:30] == calls[30:60] != calls[60:]
 
 
 def test_it_converges(project):
-    result = project.bowl().optimize()
+    result = project.bowl("algorithm: nelder-mead").optimize()
     assert result.status == "converged"
     assert result.variables == pytest.approx({"x": 1, "y": 2}, abs=1e-5)
 
@@ -89,7 +89,7 @@ def test_an_equality_holds_to_its_tolerance(project):
 
 
 def test_with_no_feasible_point_the_closest_is_shown(project):
-    result = project.bowl("constraints: [g >= 11, x >= 0]").optimize()
+    result = project.bowl("constraints: [g >= 11, x >= 0]").optimize(30)
     assert (result.status, result.feasible) == ("infeasible", False)
     assert result.variables == {"x": 5, "y": 5}
     assert result.violated == ["g >= 11"]

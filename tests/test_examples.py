@@ -27,9 +27,9 @@ def run_at(spec, *values):
 def test_beam(checkout, monkeypatch):
     monkeypatch.setenv("PATH", f"{sys.prefix}/bin", prepend=os.pathsep)
     width = (4 * 2000 * 1000**3 / (210_000 * 4**3 * 12)) ** 0.25  # sag = 12, height = 4 width
-    result = optimize(checkout / "examples/beam/spec.yaml", workers=1)
-    assert (result.status, result.feasible) == ("converged", True)
-    assert result.objective == pytest.approx(7.85e-3 * 4 * width**2, rel=1e-3)
+    result = optimize(checkout / "examples/beam/spec.yaml", workers=1, max_evaluations=30)
+    assert result.feasible
+    assert result.objective == pytest.approx(7.85e-3 * 4 * width**2, rel=1e-4)
 
 
 @pytest.mark.needs("gfortran")
@@ -49,10 +49,10 @@ def test_truss_from_an_installed_wheel(checkout, tmp_path):
     command = [site / "bin" / "bbopt", "optimize", "spec.yaml", "--json", "--workers", "1"]
     environment = os.environ | {"PYTHONPATH": str(site)}
     done = subprocess.run(
-        [*command, "--max-evaluations", "1000"], cwd=folder, env=environment, capture_output=True
+        [*command, "--max-evaluations", "300"], cwd=folder, env=environment, capture_output=True
     )
     result = strict_json(done.stdout)
-    assert 5060.84 < result["objective"] < 1.15 * 5060.85
+    assert 5060.84 < result["objective"] < 1.005 * 5060.85
 
     # Run the answer by hand, with none of our writing or reading.
     cards = re.sub(
@@ -76,10 +76,10 @@ def test_reactor(checkout):
     spec = checkout / "examples/reactor/spec.yaml"
     reference = run_at(spec, 407.491, residence, 2.4).outputs
     assert reference == pytest.approx({"temperature": 390, "yield": 0.8, "rate": rate}, rel=1e-4)
-    result = optimize(spec, workers=1, max_evaluations=400)
+    result = optimize(spec, workers=1, max_evaluations=300)
     assert result.feasible
     assert result.failed > 0
-    assert 0.95 * rate < result.objective <= rate * (1 + 1e-6)
+    assert 0.999 * rate < result.objective <= rate * (1 + 1e-6)
 
 
 @pytest.mark.needs("gfortran")
@@ -98,6 +98,6 @@ def test_calculix(checkout):
     reference = run_at(spec, 67.898, 57.447, 44.715, 27.315)
     assert reference.objective == pytest.approx(7.747, abs=1e-3)
     assert reference.outputs["sag"] == pytest.approx(-10, abs=1e-3)
-    result = optimize(spec, workers=1, max_evaluations=200)
+    result = optimize(spec, workers=1, max_evaluations=60)
     assert result.feasible
-    assert 7.746 < result.objective < 1.03 * 7.747
+    assert 7.746 < result.objective < 1.001 * 7.747

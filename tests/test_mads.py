@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import Spy
+from helpers import Spy, rehearse_spec
 from scipy.optimize import nnls, rosen
 
 from blackbox_opt import minimize
@@ -142,8 +142,26 @@ def test_the_speculative_search_speeds_the_way_along_a_valley():
     assert speculative < plain / 10
 
 
-def test_auto_is_eadmads_with_the_speculative_search():
-    spies = {name: Spy(rosen) for name in ("auto", "eadmads")}
-    minimize(spies["auto"], [5, 5])
-    minimize(spies["eadmads"], [5, 5], algorithm="eadmads", options={"search": "speculative"})
-    assert spies["auto"].points == spies["eadmads"].points
+@pytest.mark.parametrize(("barrier", "answer"), [("extreme", 3), ("progressive", -3)])
+def test_the_progressive_barrier_lets_the_poll_cross_an_infeasible_gap(project, barrier, answer):
+    spec = f"""
+    variables: {{x: {{start: 3.5, lower: -3, upper: 4, initial_step: 0.2}}}}
+    minimize: f
+    constraints: [{{expr: g <= 0, barrier: {barrier}}}]
+    algorithm: eadmads"""
+
+    def outputs(x):
+        return {"f": x, "g": min(3 - x, 0.01 * (x + 2))}
+
+    best = rehearse_spec(project, spec, outputs, 200).best
+    assert (best.feasible, best.value) == (True, pytest.approx(answer, abs=1e-3))
+
+
+def test_an_extreme_constraint_still_bars_a_progressive_poll(project):
+    spec = """
+    variables: {x: {start: 3.5, lower: -3, upper: 4, initial_step: 0.2}}
+    minimize: f
+    constraints: [{expr: g <= 0, barrier: progressive}, g <= 1e-9]
+    algorithm: eadmads"""
+    run = rehearse_spec(project, spec, lambda x: {"f": x, "g": min(3 - x, 0.01 * (x + 2))}, 200)
+    assert min(run.points) > (2,)

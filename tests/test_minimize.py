@@ -80,7 +80,7 @@ def test_when_every_run_fails():
 
 
 def test_an_unbounded_problem_spends_its_budget():
-    assert minimize(lambda x: x[0], [0], max_evaluations=3000).fun < -1e29
+    assert minimize(lambda x: x[0], [0], max_evaluations=500).fun < -1e29
 
 
 def test_every_variable_fixed():

@@ -40,7 +40,7 @@ def model(project, before="pass"):
 
 
 def test_every_kind_of_variable_reaches_its_optimum(project):
-    result = model(project).optimize(700)
+    result = model(project).optimize(200)
     assert result.failed == 0
     assert result.variables == {
         "x": pytest.approx(1, abs=0.01),

@@ -39,6 +39,8 @@ class Abilities:
     """It can search unordered variables."""
     gradients: bool = False
     """It uses `Evaluation.gradient` where there is one."""
+    constraints: bool = False
+    """It finds its own way from an infeasible start, so it is not made anew once feasible."""
     ordinal: bool = False
     """It only compares values, so an increasing transform of f leaves its points as they are."""
 

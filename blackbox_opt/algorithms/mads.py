@@ -3,13 +3,14 @@
 Algorithms 2 and 3 of the paper differ only in their directions and their forcing function.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from blackbox_opt.algorithms.barrier import Barrier
 from blackbox_opt.algorithms.directions import (
     Basis,
     Directions,
@@ -22,7 +23,6 @@ from blackbox_opt.algorithms.directions import (
 from blackbox_opt.plugin import (
     Abilities,
     Batch,
-    Evaluation,
     Method,
     Problem,
     Steps,
@@ -107,6 +107,7 @@ def _direct_search(
     level = finest_level = 0  # l_k: the poll size is 2^-l_k.
     greatest_t = -1
     last_step, succeeded = np.zeros(len(ordered)), False
+    barrier = Barrier(problem)
     while 2.0**-level >= options.tolerance:
         # The polls that are the finest so far go through the whole dense sequence.
         t = level if level >= finest_level else greatest_t + 1
@@ -123,24 +124,24 @@ def _direct_search(
                 steps = np.vstack([directions.on_mesh(twice, level), steps])
         # A small step rounds back to the same grid value, so the next ones are polled by name.
         points = [*(center.x + steps @ ordered), *problem.neighbors(center.x)]
-        best = yield from _poll(points, center.value - forcing * 4.0**-level, options)
+        points += [x for other in barrier.centers for x in other.x + steps @ ordered]
+        to_beat = center.value - forcing * 4.0**-level
+        results = yield _poll(points, to_beat, barrier, options)
 
-        succeeded = best is not None
-        if best:
+        best = min(results, key=lambda each: each.value, default=center)
+        if succeeded := best.value < to_beat:
             last_step, center = ordered @ (best.x - center.x), best
+        outcome = barrier.update(results, center.objective) if center.feasible else "unsuccessful"
+        if succeeded or outcome == "dominating":
             level = max(level - 1, _COARSEST_LEVEL)
-        else:
+        elif outcome == "unsuccessful":
             level += 1
 
 
-def _poll(
-    points: list[Vector], to_beat: float, options: PollOptions
-) -> Generator[Batch, list[Evaluation], Evaluation | None]:
-    """The best of the points that succeed, if any does."""
-    opportunistic = options.poll == "opportunistic"
-    results = yield Batch(points, until=lambda each: opportunistic and each.value < to_beat)
-    successes = [each for each in results if each.value < to_beat]
-    return min(successes, key=lambda each: each.value, default=None)
+def _poll(points: list[Vector], to_beat: float, barrier: Barrier, options: PollOptions) -> Batch:
+    if options.poll == "complete":
+        return Batch(points)
+    return Batch(points, until=lambda each: each.value < to_beat or barrier.dominates(each))
 
 
 def _by_angle(steps: Matrix, direction: Vector) -> Matrix:
@@ -171,9 +172,4 @@ ORTHOMADS = _method(
     create=from_generator(orthomads),
     summary="Mesh adaptive direct search with Halton and Householder (Abramson et al. 2009).",
     options=PollOptions,
-)
-AUTO = Method(
-    create=lambda problem, _: EADMADS.create(problem, MadsOptions(search="speculative")),
-    summary="The default, with nothing to set. It runs eadmads with the speculative search.",
-    abilities=Abilities(integers=True, choices=True),
 )

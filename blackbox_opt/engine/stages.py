@@ -7,7 +7,7 @@ from blackbox_opt.algorithms.scatter import Scatter
 from blackbox_opt.engine.history import History
 from blackbox_opt.problem.evaluation import Evaluation, Stage, stage_of
 from blackbox_opt.problem.problem import Problem
-from blackbox_opt.study import Study
+from blackbox_opt.study import Stop, Study
 
 
 class Stages:
@@ -18,6 +18,8 @@ class Stages:
     | failed                               | points are scattered until one works           |
     | is infeasible                        | the violation is minimized                     |
     | is feasible                          | the objective is minimized                     |
+
+    One that declares the ability `constraints` lives on through the last two.
     """
 
     def __init__(self, study: Study, history: History, slots: int) -> None:
@@ -35,7 +37,7 @@ class Stages:
             return [Proposal(space.encode(space.start))]
         if not self._start_told or not space.free:
             return []
-        if self._algorithm is None or self._stage != self._history.stage:
+        if self._algorithm is None or self._outgrown:
             self._stage, self._algorithm = self._history.stage, self._create()
         proposals = list(self._algorithm.ask(count))
         if len(proposals) > count or not all(isinstance(each, Proposal) for each in proposals):
@@ -49,8 +51,14 @@ class Stages:
             return
         algorithm: Algorithm
         algorithm, original = proposal.tag
-        if algorithm is self._algorithm and self._stage == self._history.stage:
+        if algorithm is self._algorithm and not self._outgrown:
             algorithm.tell(original, _valued(evaluation, self._history.stage))
+
+    @property
+    def _outgrown(self) -> bool:
+        if self._stage == Stage.INFEASIBLE and self._study.algorithm.method.abilities.constraints:
+            return False
+        return self._stage != self._history.stage
 
     def _create(self) -> Algorithm:
         study, history = self._study, self._history
@@ -61,6 +69,7 @@ class Stages:
             start=history.best.x,
             history=tuple(_valued(each, history.stage) for each in history.evaluations),
             budget=None if study.budget is None else max(study.budget - history.runs, 0),
+            limited=study.stop != Stop(),
             slots=self._slots,
             seed=study.seed,
         )

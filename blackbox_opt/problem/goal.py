@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from blackbox_opt.problem.space import Values
+from blackbox_opt.problem.structure import Structure
 
 Outputs: TypeAlias = Mapping[str, float]
 
@@ -19,6 +20,8 @@ class Goal(ABC):
 
     sign = 1.0
     """The user's objective is `sign` times the one that is minimized."""
+    progressive: tuple[int, ...] = ()
+    """The indices of the constraints that are under the progressive barrier."""
 
     @abstractmethod
     def objective(self, values: Values, outputs: Outputs) -> float:
@@ -31,6 +34,14 @@ class Goal(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The goal as the journal records it."""
+
+    def structure(self) -> Structure:
+        """With nothing more known, the objective and each constraint is one piece."""
+
+        def pieces(named: Any) -> list[float]:
+            return [self.objective(named, named), *self.constraints(named, named)]
+
+        return Structure(pieces=pieces)
 
     def known_constraints(self, values: Values) -> Sequence[float]:
         """As `constraints`, but before a run: NaN for each that needs an output."""

@@ -24,6 +24,7 @@ class Problem:
         start: Vector,
         history: Sequence[Evaluation],
         budget: int | None,
+        limited: bool,
         slots: int,
         seed: int,
     ) -> None:
@@ -36,9 +37,12 @@ class Problem:
         self.upper = frozen([axis.upper for axis in axes])
         self.discrete = np.array([axis.discrete for axis in axes], dtype=bool)
         self.categorical = np.array([bool(each.choices) for each in self.variables], dtype=bool)
+        self.progressive = goal.progressive
+        self.structure = goal.structure()
         self.start = start
         self.history = history
         self.budget = budget
+        self.limited = limited
         self.slots = slots
         self.seed = seed
 
@@ -64,6 +68,10 @@ class Problem:
     def admissible(self, x: ArrayLike) -> bool:
         """Whether `x` satisfies the constraints that need no run."""
         return screen(self._goal, *self._space.snap(x)) is None
+
+    def known(self, x: ArrayLike) -> Vector:
+        """The pieces of the constraints that need no run, at `x` itself, which is not snapped."""
+        return frozen(self.structure.known(self._space.decode(np.asarray(x, dtype=float))))
 
     def objective(self, x: ArrayLike, outputs: Outputs) -> float:
         """The objective at `x` if the simulator gave these outputs; NaN where undefined."""

@@ -34,6 +34,10 @@ class Space:
     def encode(self, values: Values) -> Vector:
         return frozen([axis.encode(values[name]) for name, axis in self.free.items()])
 
+    def decode(self, x: Vector) -> Values:
+        pairs = zip(self.free.items(), x.tolist(), strict=True)
+        return {**self.start, **{name: axis.decode(each) for (name, axis), each in pairs}}
+
     def snap(self, x: ArrayLike) -> tuple[Values, Vector]:
         """The nearest point that the simulator may see: its values and its coordinates."""
         wanted = np.asarray(x, dtype=float)

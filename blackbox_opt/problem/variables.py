@@ -72,6 +72,9 @@ class ChoiceAxis:
     def encode(self, value: Value) -> float:
         return float(self.variable.choices.index(value))
 
+    def decode(self, coordinate: float) -> Value:
+        return self.snap(coordinate)[0]
+
     def snap(self, coordinate: float) -> tuple[Value, float]:
         index = round(min(max(coordinate, self.lower), self.upper))
         return self.variable.choices[index], float(index)
@@ -108,6 +111,11 @@ class NumberAxis:
     def encode(self, value: Value) -> float:
         return (self._transform(float(value)) - self._origin) / self._unit
 
+    def decode(self, coordinate: float) -> float:
+        """The value at a coordinate, with no regard to bounds, grid or written precision."""
+        value = self._origin + coordinate * self._unit
+        return math.exp(min(value, math.log(_LARGEST))) if self.variable.log else value
+
     def snap(self, coordinate: float) -> tuple[Value, float]:
         """The nearest value that the simulator may see, and that value's coordinate."""
         if coordinate == 0:
@@ -116,10 +124,8 @@ class NumberAxis:
             return self._least, self.encode(self._least)
         if coordinate >= self.upper:
             return self._most, self.encode(self._most)
-        wanted = self._origin + coordinate * self._unit
-        if self.variable.log:
-            wanted = math.exp(min(wanted, math.log(_LARGEST)))
-        wanted = float(f"{wanted:.15g}")  # Sheds the noise of the scaling: 0.30000000000000004.
+        # Fifteen digits shed the noise of the scaling: 0.30000000000000004.
+        wanted = float(f"{self.decode(coordinate):.15g}")
         value = self._nearest(wanted)
         # An unmoved coordinate stays as it came, so that an algorithm's lattice stays exact.
         unmoved = value == wanted and not self.discrete

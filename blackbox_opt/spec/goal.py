@@ -10,20 +10,25 @@ from blackbox_opt.errors import suggest
 from blackbox_opt.expressions import (
     Expression,
     ExpressionError,
+    Step,
     parse_comparisons,
     parse_expression,
 )
 from blackbox_opt.problem.goal import Goal, Outputs, Undefined
 from blackbox_opt.problem.space import Values
+from blackbox_opt.problem.structure import Structure
 from blackbox_opt.problem.variables import Variable
 from blackbox_opt.settings import Setting, check_keys, choose_kind, is_list, is_mapping, option
+from blackbox_opt.spec.pieces import structure_of
 
 
 @dataclass(frozen=True)
 class ConstraintKeys:
     expr: str = option(help="A comparison, such as 'stress <= 250'.")
     tolerance: float = option(0.0, "How far the comparison may be off.", at_least=0)
-    barrier: Literal["extreme"] = option("extreme", "A violating point counts as +infinity.")
+    barrier: Literal["extreme", "progressive"] = option(
+        "extreme", "Whether a violating point counts as +infinity, or a poll may move through it."
+    )
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Constraint:
     relation: str
     right: Expression
     tolerance: float
+    progressive: bool
 
     def __str__(self) -> str:
         return f"{self.left.text} {self.relation} {self.right.text}"
@@ -45,6 +51,13 @@ class Constraint:
         """The size of the limit, so that violations in psi and in inches can be compared."""
         limits = [abs(side({})) for side in (self.left, self.right) if not side.names]
         return limits[0] if limits and limits[0] > 0 else 1.0
+
+    @property
+    def limits(self) -> list[list[tuple[float, tuple[Step, ...]]]]:
+        """Sums of weighted expressions that must be <= 0. An equality has two."""
+        signs = [1, -1] if self.relation == "==" else [-1 if self.relation.startswith(">") else 1]
+        slack = (-1.0, (self.tolerance,))
+        return [[(sign, self.left.steps), (-sign, self.right.steps), slack] for sign in signs]
 
     def excess(self, known: Values) -> float:
         """How far the constraint is violated: <= 0 if it holds, NaN if it is undefined."""
@@ -69,6 +82,7 @@ class ExpressionGoal(Goal):
         entries = spec["constraints"].as_list() if "constraints" in spec else []
         self._constraints = [each for entry in entries for each in self._read_constraints(entry)]
         self._gradient = self._read_gradient(spec["gradient"]) if "gradient" in spec else {}
+        self.progressive = tuple(i for i, each in enumerate(self._constraints) if each.progressive)
         self._scales = [each.scale for each in self._constraints]
         self._needs_run = [
             any(name in self._output_uses for name in each.names) for each in self._constraints
@@ -93,6 +107,14 @@ class ExpressionGoal(Goal):
             if math.isnan(excess):
                 raise Undefined(f"the constraint '{constraint}' is undefined")
         return excesses
+
+    def structure(self) -> Structure:
+        pairs = list(zip(self._constraints, self._needs_run, strict=True))
+        return structure_of(
+            (self.sign, self._objective.steps),
+            run_limits=[limit for each, needs_run in pairs if needs_run for limit in each.limits],
+            known_limits=[limit for each, run in pairs if not run for limit in each.limits],
+        )
 
     def known_constraints(self, values: Values) -> list[float]:
         excesses = []
@@ -159,7 +181,8 @@ class ExpressionGoal(Goal):
         )
         try:
             constraints = [
-                Constraint(*each, keys.tolerance) for each in parse_comparisons(keys.expr)
+                Constraint(*each, keys.tolerance, keys.barrier == "progressive")
+                for each in parse_comparisons(keys.expr)
             ]
         except ExpressionError as error:
             raise entry.error(f"this is not a constraint: {error}") from None
