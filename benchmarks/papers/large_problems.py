@@ -137,7 +137,7 @@ def _zigzag(n: int) -> Vector:
     return np.where(np.arange(n) % 2, 2.0, -1.5)
 
 
-_FAMILIES: dict[str, list[tuple[Any, Callable[[int], Vector], tuple[int, ...]]]] = {
+FAMILIES: dict[str, list[tuple[Any, Callable[[int], Vector], tuple[int, ...]]]] = {
     "smooth": [
         (functions.rosenbrock, functions.rosenbrock_start, (10, 40)),
         (functions.powell, functions.powell_start, (16, 44)),
@@ -168,7 +168,7 @@ _FAMILIES: dict[str, list[tuple[Any, Callable[[int], Vector], tuple[int, ...]]]]
 }
 PROBLEMS = [
     Problem(f"{fun.__name__} {n}", kind, fun, start(n))
-    for kind, families in _FAMILIES.items()
+    for kind, families in FAMILIES.items()
     for fun, start, sizes in families
     for n in sizes
 ]

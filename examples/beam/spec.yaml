@@ -12,3 +12,4 @@ simulator:
     sag:    {file: beam.out, after: TIP SAG}
 minimize: mass
 constraints: [stress <= 250, sag <= 12, height <= 4 * width]
+stop: {evaluations: 50}

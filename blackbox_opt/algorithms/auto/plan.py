@@ -15,7 +15,7 @@ from blackbox_opt.algorithms.auto.region import Region
 from blackbox_opt.algorithms.auto.sampler import Sampler
 from blackbox_opt.plugin import Batch, Steps, Vector
 
-_PATIENCE = 3  # Rounds with no gain that end a study for which the user has set no limit.
+_PATIENCE = 2  # Rounds with no gain that end a study for which the user has set no limit.
 
 
 class Plan:

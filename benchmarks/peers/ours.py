@@ -1,0 +1,59 @@
+"""Our own algorithms, through the interfaces that users have."""
+
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import blackbox_opt
+from benchmarks.peers.case import Case
+from blackbox_opt.plugin import Run, RunFailed, Simulator
+from blackbox_opt.registry import Registry
+from blackbox_opt.spec.load import load_spec
+from blackbox_opt.testing.rehearsal import rehearse
+
+
+def by_function(case: Case, seed: int, algorithm: str = "auto") -> None:
+    blackbox_opt.minimize(
+        case.simulate,
+        case.x0,
+        bounds=list(zip(*case.bounds, strict=True)),
+        integrality=np.arange(case.n) < case.integers,
+        algorithm=algorithm,
+        max_evaluations=case.budget,
+        seed=seed,
+    )
+
+
+class _Residuals(Simulator):
+    def __init__(self, case: Case) -> None:
+        self._case = case
+
+    def run(self, run: Run) -> dict[str, float]:
+        x = np.array(list(run.variables.values()), dtype=float)
+        if np.isnan(self._case.simulate(x)[0]) or not self._case.residuals:
+            raise RunFailed("overflow")
+        return {f"r{index}": float(r) for index, r in enumerate(self._case.residuals(x))}
+
+    def fingerprint(self) -> dict[str, str]:
+        return {}
+
+
+def by_residuals(case: Case, seed: int) -> None:
+    """From a spec whose objective is an expression over the residuals."""
+    assert case.residuals
+    terms = (case.term.format(f"r{index}") for index in range(len(case.residuals(case.x0))))
+    spec = {
+        "variables": {f"x{index}": {"start": x} for index, x in enumerate(case.x0.tolist())},
+        "simulator": {"python": "model.py:evaluate"},
+        "minimize": " + ".join(terms),
+        "stop": {"evaluations": case.budget},
+        "seed": seed,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.py").write_text("def evaluate(variables): ...")
+        Path(folder, "spec.yaml").write_text(json.dumps(spec))
+        study = load_spec(Path(folder, "spec.yaml"), Registry())
+    rehearse(replace(study, simulator=_Residuals(case)), case.budget)
