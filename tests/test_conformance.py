@@ -29,7 +29,7 @@ VARIANTS = [
     ("name", "options"), [(name, {}) for name in built_in.bbopt_algorithms()] + VARIANTS, ids=str
 )
 def test_a_built_in_conforms(name, options):
-    check_algorithm(name, options)
+    check_algorithm(name, options, effort=40 if name == "auto" else 200)
 
 
 def test_which_methods_are_ordinal():

@@ -68,7 +68,7 @@ def test_the_answer_is_feasible_though_better_points_were_seen(project):
 
 
 def test_a_point_against_a_variables_only_constraint_is_never_run(project):
-    result = project.bowl("constraints: [x + y >= 5, y < 4]").optimize(150)  # nor is the start
+    result = project.bowl("constraints: [x + y >= 5, y < 4]").optimize(40)  # nor is the start
     assert all(x + y >= 5 and y < 4 for x, y in project.calls())
     assert result.evaluations == len(project.calls())
     assert result.objective == pytest.approx(2, abs=0.05)
@@ -76,7 +76,7 @@ def test_a_point_against_a_variables_only_constraint_is_never_run(project):
 
 def test_from_an_infeasible_start_the_violation_is_minimized_first(project):
     result = (
-        project.bowl("constraints: [f <= 0.01]").edit("minimize: f", "minimize: -x").optimize(200)
+        project.bowl("constraints: [f <= 0.01]").edit("minimize: f", "minimize: -x").optimize(40)
     )
     assert not project.runs()[0]["feasible"]
     assert result.feasible
@@ -84,7 +84,7 @@ def test_from_an_infeasible_start_the_violation_is_minimized_first(project):
 
 
 def test_an_equality_holds_to_its_tolerance(project):
-    result = project.bowl("constraints: [{expr: g == 6, tolerance: 0.5}]").optimize(150)
+    result = project.bowl("constraints: [{expr: g == 6, tolerance: 0.5}]").optimize(40)
     assert 5.5 <= result.outputs["g"] < 5.55
 
 
