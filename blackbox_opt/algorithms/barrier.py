@@ -28,9 +28,12 @@ class Barrier:
         )
 
     def update(
-        self, results: Iterable[Evaluation], feasible: float
+        self, results: Iterable[Evaluation], best: Evaluation
     ) -> Literal["dominating", "improving", "unsuccessful"]:
-        """Take in a poll's results. `feasible` is the best feasible objective."""
+        """Take in a poll's results. Until the `best` point is feasible, it is the only center."""
+        if not best.feasible:
+            return "unsuccessful"
+        feasible = best.objective
         new = [each for each in results if self._admits(each) and each.objective < feasible]
         points = [each for each in self._front if each.objective < feasible] + new
         outcome: Literal["dominating", "improving", "unsuccessful"] = "unsuccessful"

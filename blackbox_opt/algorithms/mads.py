@@ -131,7 +131,7 @@ def _direct_search(
         best = min(results, key=lambda each: each.value, default=center)
         if succeeded := best.value < to_beat:
             last_step, center = ordered @ (best.x - center.x), best
-        outcome = barrier.update(results, center.objective) if center.feasible else "unsuccessful"
+        outcome = barrier.update(results, center)
         if succeeded or outcome == "dominating":
             level = max(level - 1, _COARSEST_LEVEL)
         elif outcome == "unsuccessful":

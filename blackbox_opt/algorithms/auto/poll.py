@@ -52,14 +52,9 @@ class Poll:
             points = self._ordered([each.x + step for each in centers for step in steps], size)
             to_beat = center.evaluation.value - 1e-9 * archive.scale * size**2
             results = yield Batch(speculative + points, until=partial(_beats, to_beat))
-            outcome = (
-                barrier.update(results, center.evaluation.value)
-                if center.feasible
-                else "unsuccessful"
-            )
-            if archive.best.feasible == center.feasible and _beats(
-                to_beat, archive.best.evaluation
-            ):
+            outcome = barrier.update(results, center.evaluation)
+            same_stage = archive.best.feasible == center.feasible
+            if same_stage and _beats(to_beat, archive.best.evaluation):
                 self._level = max(self._level - 1, 0)
                 speculative = [3 * archive.best.x - 2 * center.x]
             elif outcome == "unsuccessful":
