@@ -4,7 +4,7 @@ The names below and those of `blackbox_opt.plugin` and `blackbox_opt.testing` ar
 Every other module is private.
 """
 
-from blackbox_opt.api import minimize, optimize, scipy_method
+from blackbox_opt.api import minimize, optimize, read_runs, scipy_method
 from blackbox_opt.errors import BboptError, SpecError
 from blackbox_opt.events import Result
 from blackbox_opt.version import __version__
@@ -16,5 +16,6 @@ __all__ = [
     "__version__",
     "minimize",
     "optimize",
+    "read_runs",
     "scipy_method",
 ]

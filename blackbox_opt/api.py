@@ -34,11 +34,12 @@ def optimize(
     workers: int | None = None,
     algorithm: str | None = None,
     max_evaluations: int | None = None,
-    scheduler: str | None = None,
+    scheduler: str | PathLike[str] | None = None,
     client: Client | None = None,
     run_dir: str | PathLike[str] | None = None,
     fresh: bool = False,
     accept_changes: bool = False,
+    retry_failed: bool = False,
 ) -> Result:
     """Run, or continue, the study of a spec, as `bbopt optimize` does.
 
@@ -58,10 +59,11 @@ def optimize(
         workers=workers,
         algorithm=algorithm,
         max_evaluations=max_evaluations,
-        cluster=scheduler if client is None else client,
+        cluster=client if scheduler is None else str(scheduler),
         run_dir=None if run_dir is None else Path(run_dir),
         fresh=fresh,
         accept_changes=accept_changes,
+        retry_failed=retry_failed,
     )
     interruption.pass_on()
     return result
@@ -115,6 +117,17 @@ def minimize(
     )
     interruption.pass_on()
     return result
+
+
+def read_runs(run_dir: str | PathLike[str]) -> list[dict[str, Any]]:
+    """Every run of a study, even a running one, as the records of `bbopt export`.
+
+    `pandas.DataFrame(read_runs("spec.run"))` is a table with one run in each row.
+    """
+    from blackbox_opt.report.export import records
+    from blackbox_opt.report.ledger import Ledger
+
+    return list(records(Ledger(Path(run_dir))))
 
 
 def scipy_method(algorithm: str = "auto", **options: Any) -> Callable[..., OptimizeResult]:
@@ -179,6 +192,7 @@ def run_spec(
     run_dir: Path | None,
     fresh: bool,
     accept_changes: bool,
+    retry_failed: bool,
 ) -> Result:
     """What `optimize` and the command line have in common."""
     from blackbox_opt.engine.session import run_study
@@ -192,6 +206,7 @@ def run_spec(
         cluster=cluster,
         fresh=fresh,
         accept_changes=accept_changes,
+        retry_failed=retry_failed,
     )
 
 

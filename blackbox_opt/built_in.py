@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from blackbox_opt.hooks import hookimpl
 
 if TYPE_CHECKING:
-    from blackbox_opt.algorithms.interface import Method
+    from blackbox_opt.method.interface import Method
     from blackbox_opt.simulation.interface import ReaderFactory, SimulatorFactory
 
 
@@ -46,16 +46,17 @@ def bbopt_simulators() -> dict[str, SimulatorFactory]:
     from blackbox_opt.simulation.command import CommandSimulator
     from blackbox_opt.simulation.python import PythonSimulator
 
-    return {"command": CommandSimulator, "python": PythonSimulator}
+    return {"command": CommandSimulator, "steps": CommandSimulator, "python": PythonSimulator}
 
 
 @hookimpl
 def bbopt_readers() -> dict[str, ReaderFactory]:
-    from blackbox_opt.simulation import readers
+    from blackbox_opt.simulation.outputs import readers, structured
 
     return {
         "after": readers.AfterMarker,
         "line": readers.NumberedLine,
         "regex": readers.RegexMatch,
-        "key": readers.JsonValue,
+        "key": structured.JsonValue,
+        "csv": structured.CsvColumn,
     }

@@ -1,7 +1,7 @@
 """What a study tells its listeners and its caller, in the user's units and sign."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -19,6 +19,10 @@ class StartedStudy:
     budget: int | None
     evaluations: int
     run_dir: Path | None
+    seconds: float | None = None
+    best: float | None = None
+    binding: Sequence[str] = ()
+    failures: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +40,8 @@ class FinishedRun:
     failure: str | None
     details: str
     folder: Path | None
+    failure_kind: str | None = None
+    binding: Sequence[str] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,3 +59,7 @@ class Result:
     failed: int
     run_dir: str | None
     best_dir: str | None
+    margins: dict[str, float] = field(default_factory=dict)
+    binding: list[str] = field(default_factory=list)
+    at_bounds: dict[str, str] = field(default_factory=dict)
+    improving: bool = False

@@ -9,11 +9,11 @@ import pluggy
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping
 
-    from blackbox_opt.algorithms.interface import Method
     from blackbox_opt.events import FinishedRun, Result, StartedStudy
+    from blackbox_opt.method.interface import Method
     from blackbox_opt.simulation.interface import ReaderFactory, SimulatorFactory
 
-API_VERSION = 1
+API_VERSION = 2
 """Raised when the interface gains something. Nothing is ever taken away from it."""
 
 hookspec = pluggy.HookspecMarker("bbopt")
@@ -43,6 +43,11 @@ def bbopt_commands() -> Mapping[str, Callable[..., None]] | None:
 @hookspec
 def bbopt_study_started(study: StartedStudy) -> None:
     """Called before the first run of each call, whether the study is new or resumed."""
+
+
+@hookspec
+def bbopt_slots_changed(busy: int, slots: int) -> None:
+    """Called when the number of runs in flight, or of slots, has changed."""
 
 
 @hookspec

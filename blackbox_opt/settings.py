@@ -232,6 +232,15 @@ def parse_duration(setting: Setting) -> float:
     return float(seconds)
 
 
+def parse_size(setting: Setting) -> float:
+    """Bytes, from 500000, 500kB, 20MB or 1.5GiB."""
+    text = setting.parse(str).strip()
+    match = re.fullmatch(r"(\d{1,18}(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", text.upper())
+    if not match or not float(match[1]):
+        raise setting.error(f"'{text}' is not a size. Write 500kB, 20MB or 4GB.")
+    return float(match[1]) * float((1024 if match[3] else 1000) ** " KMGT".index(match[2] or " "))
+
+
 @cache
 def _adapter(kind: Any, at_least: float | None, above: float | None) -> pydantic.TypeAdapter[Any]:
     return pydantic.TypeAdapter(Annotated[kind, pydantic.Field(ge=at_least, gt=above)])

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from blackbox_opt.algorithms.interface import Method
+from blackbox_opt.method.interface import Method
 from blackbox_opt.problem.goal import Goal
-from blackbox_opt.problem.space import Space
+from blackbox_opt.problem.space import Space, Values
+from blackbox_opt.settings import Setting
 from blackbox_opt.simulation.interface import Simulator
 
 
@@ -32,6 +33,22 @@ class Keep:
     all: bool = False
 
 
+@dataclass(frozen=True)
+class EarlierRun:
+    variables: Values
+    outputs: dict[str, float]
+    failed: bool
+
+
+@dataclass(frozen=True)
+class BatchJobs:
+    kind: str
+    count: int
+    host: str | None
+    options: dict[str, Any]  # Those of dask-jobqueue.
+    setting: Setting
+
+
 @dataclass(frozen=True, kw_only=True)
 class Study:
     space: Space
@@ -42,6 +59,10 @@ class Study:
     keep: Keep | None  # None where runs have no folders
     workers: int | None
     seed: int
+    starts: tuple[Values, ...] = ()
+    earlier_runs: tuple[EarlierRun, ...] = ()
+    synchronous: bool = False
+    batch: BatchJobs | None = None
 
     @property
     def budget(self) -> int | None:

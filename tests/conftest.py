@@ -9,14 +9,25 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-DEBIAN_PACKAGES = {"gfortran": "gfortran", "ccx": "calculix-ccx"}
+DEBIAN_PACKAGES = {
+    "gfortran": "gfortran",
+    "ccx": "calculix-ccx",
+    "chromium": "chromium",
+    "mopac": "mopac",
+    "xfoil": "xfoil",
+    "xvfb-run": "xvfb xauth xfonts-base",
+    "openssl": "openssl",
+    "unshare": "util-linux",
+}
+INSTALL = {program: f"sudo apt-get install {names}" for program, names in DEBIAN_PACKAGES.items()}
+INSTALL["dakota"] = "micromamba install -c conda-forge dakota"
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
         for program in (name for mark in item.iter_markers("needs") for name in mark.args):
             if not shutil.which(program):
-                reason = f"needs {program}: sudo apt-get install {DEBIAN_PACKAGES[program]}"
+                reason = f"needs {program}: {INSTALL[program]}"
                 item.add_marker(pytest.mark.skip(reason=reason))
 
 

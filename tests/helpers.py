@@ -1,7 +1,12 @@
+import contextlib
+import gc
 import json
+import os
+import pty
 import subprocess
 import sys
 import textwrap
+import threading
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +23,21 @@ from blackbox_opt.testing.rehearsal import rehearse
 
 ROOT = Path(__file__).parent.parent
 BBOPT = [sys.executable, "-m", "blackbox_opt"]
+
+# Runs a script in which mounts are private, and need no privilege.
+PRIVATELY = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
+
+# Once, at the fourth call: a child and a grandchild that ignore TERM, and one that leaves home.
+HANG_ONCE = """
+here=$(dirname "$0")
+if [ "$(wc -l < "$here/calls")" -eq 4 ]; then
+    trap '' TERM
+    sh -c 'sleep 100 & echo $! >> "$0"; wait' "$here/started" &
+    (setsid sh -c 'echo $$ >> "$0"; exec sleep 100' "$here/started" &)
+    while [ "$(cat "$here/started" | wc -l)" -lt 2 ]; do sleep 0.02; done
+    echo $$ >> "$here/started"; mv "$here/started" "$here/pids"; wait
+fi
+"""
 
 # A bowl with its least value at (1, 2). The program logs each call beside itself.
 BOWL = """\
@@ -104,6 +124,10 @@ class Project:
     def calls(self):
         return [tuple(map(float, line.split())) for line in self.lines("calls")]
 
+    def wait_for_no_survivor(self):
+        assert self.lines("pids")
+        wait_for(lambda: not any(map(is_running, self.lines("pids"))), 15)
+
     def runs(self):
         records = map(json.loads, self.journal.read_text().splitlines())
         return [record for record in records if record["type"] == "run"]
@@ -111,6 +135,19 @@ class Project:
     def most_runs_at_once(self):
         spans = [(run["started"], run["started"] + run["seconds"]) for run in self.runs()]
         return max(sum(a <= start < b for a, b in spans) for start, _ in spans)
+
+
+def on_a_terminal(project, *arguments, **environment):
+    """All that `bbopt` sends to a terminal."""
+    ours, theirs = pty.openpty()
+    options = {"cwd": project.folder, "env": os.environ | {"TERM": "xterm"} | environment}
+    shown = b""
+    with subprocess.Popen([*BBOPT, *arguments], stdout=theirs, stderr=theirs, **options):
+        os.close(theirs)
+        with contextlib.suppress(OSError), open(ours, "rb", buffering=0) as terminal:  # noqa: PTH123
+            while chunk := terminal.read(4096):
+                shown += chunk
+    return shown.decode()
 
 
 def strict_json(text):
@@ -171,3 +208,15 @@ def rehearse_spec(project, spec, function, runs, **keywords):
     project.write("spec.yaml", textwrap.dedent(spec) + "\nsimulator: {python: model.py:evaluate}")
     study = replace(project.load(), simulator=Formula(function), stop=Stop(evaluations=runs))
     return rehearse(study, runs, **keywords)
+
+
+@contextlib.contextmanager
+def no_event_loop_left():
+    """A half-open Dask client that is left to the garbage collector can deadlock the next."""
+    before = set(threading.enumerate())
+    gc.disable()
+    try:
+        yield
+        assert "IO loop" not in {each.name for each in set(threading.enumerate()) - before}
+    finally:
+        gc.enable()

@@ -191,7 +191,7 @@ def test_every_slot_is_filled(project):
         return {"f": rosen([x, y])}
 
     run = rehearse_spec(project, f"{PLANE}minimize: f", outputs, 400, slots=16, order="random")
-    assert run.rounds[:2] == [1, 16]
+    assert run.rounds[:2] == [16, 1]
     assert len(run.rounds) > 0.95 * 400  # Nearly every result is followed at once by a new run.
     assert run.best.value < 1e-2
 
@@ -210,3 +210,28 @@ def test_a_long_study_forgets_old_runs_but_repeats_none(monkeypatch):
     spy = Spy(rosen)
     assert least(spy, 300, [-1.2, 1], BOX[:2]).fun < 1e-8
     assert len(set(spy.points)) == 300
+
+
+def test_integers_with_a_fixed_sum_trade_places(project):
+    spec = """
+    variables:
+      a: {start: 20, lower: 0, upper: 20, type: integer}
+      b: {start: 0, lower: 0, upper: 20, type: integer}
+      c: {start: 0, lower: 0, upper: 20, type: integer}
+      d: {start: 0, lower: 0, upper: 20, type: integer}
+    minimize: f
+    constraints: [{expr: a + b + c + d == 20, tolerance: 0.1}]
+    """
+
+    def cost(a, b, c, d):
+        return {"f": (a - 3) ** 2 + 2 * (b - 8) ** 2 + 3 * (c - 2) ** 2 + (d - 7) ** 2}
+
+    assert rehearse_spec(project, spec, cost, 45).best.objective == 0
+
+
+def test_with_no_limit_a_single_basin_is_not_searched_again_and_again():
+    result = minimize(
+        lambda x: (x[0] - 1) ** 2 + 3 * (x[1] + x[0]) ** 2, [4, 4], bounds=[(-5, 5)] * 2
+    )
+    assert result.status == "converged"
+    assert result.nfev < 150

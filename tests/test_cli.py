@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -73,7 +74,7 @@ def test_check_shows_what_was_written_run_and_read(project):
     for words in (
         "{{ x }} -> '4.0'",
         "sim' in.txt",
-        "f = 34.0  from stdout, line 1: F 34",
+        "f = 34.0  from stdout, line 1\n    F 34\n      ^^",
         "g >= 2",
     ):
         assert words in done.stdout
@@ -115,10 +116,22 @@ def test_algorithms(project):
     assert "basis: maximal or minimal (default: maximal)" in project.cli("algorithms").stdout
 
 
-def test_version_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "blackbox_opt", "--version"]
+@pytest.mark.parametrize(
+    ("flag", "words"), [("--version", blackbox_opt.__version__), ("--help", "export")]
+)
+def test_version_and_help_import_nothing_heavy(flag, words):
+    command = [sys.executable, "-X", "importtime", "-m", "blackbox_opt", flag]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert done.stdout == f"bbopt {blackbox_opt.__version__}\n"
+    assert words in done.stdout
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "dask", "pydantic"}
+
+
+def test_the_shell_completes_commands_and_flags(project):
+    def complete(words):
+        asked = {"_BBOPT_COMPLETE": "complete_bash", "COMP_WORDS": words}
+        return project.cli(env=os.environ | asked | {"COMP_CWORD": str(words.count(" "))}).stdout
+
+    assert complete("bbopt rep") == "report\n"
+    assert complete("bbopt optimize --ma") == "--max-evaluations\n"

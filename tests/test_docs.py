@@ -1,12 +1,16 @@
 """The manual says what the code does."""
 
-import dataclasses
+import json
 import os
 import re
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
+import jsonschema
 import pytest
+import yaml
 from helpers import ROOT, pip
 
 import blackbox_opt
@@ -14,10 +18,9 @@ from blackbox_opt import built_in, plugin, testing
 from blackbox_opt.registry import Registry
 from blackbox_opt.report.algorithms import list_algorithms
 from blackbox_opt.report.text import describe_algorithms
-from blackbox_opt.simulation import command, python, readers
-from blackbox_opt.spec import goal, load, variables
+from blackbox_opt.spec.schema import spec_schema
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -34,8 +37,9 @@ def test_the_list_of_algorithms_is_the_commands():
     assert blocks("docs/algorithms.md", "text")[0] == describe_algorithms(listed) + "\n"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_python_snippets_run(page):
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/lp.md"])
+def test_the_python_snippets_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert blocks(page, "python")
     for code in blocks(page, "python"):
         exec(code, names := {})
@@ -69,20 +73,95 @@ def test_every_public_name_is_in_the_manual(page, module):
     assert [name for name in module.__all__ if not re.search(rf"`@?{name}\b", text)] == []
 
 
-def test_every_key_of_a_spec_is_in_the_manual():
-    text = (ROOT / "docs/spec.md").read_text() + (ROOT / "docs/simulators.md").read_text()
-    modules = (load, variables, goal, command, python, readers)
-    sections = [
-        kind for each in modules for name, kind in vars(each).items() if name.endswith("Keys")
-    ]
-    keys = {field.name for section in sections for field in dataclasses.fields(section)}
-    assert len(keys) > 30
-    assert [key for key in keys if f"`{key}`" not in text and f"{key}:" not in text] == []
+def test_the_reference_is_up_to_date():
+    made = runpy.run_path(ROOT / "docs/make_reference.py")["reference"]()
+    assert (ROOT / "docs/reference.md").read_text() == made
+
+
+# The manual's fragments are laid over this spec, in a folder with the files that they name.
+WHOLE = """
+variables:
+  width: {start: 20, lower: 5, upper: 60}
+  height: {start: 40, lower: 10, upper: 90}
+  thickness: {start: 0.12}
+  camber: {start: 0.02}
+  thickest: {start: 0.3}
+  highest: {start: 0.4}
+simulator: {python: "model.py:evaluate"}
+minimize: 0 * width
+"""
+FILES = {
+    "model.py": "def evaluate(_):\n    return dict.fromkeys("
+    "'mass stress drag a b dmass_dw dmass_dh'.split(), 1)",
+    "runs.csv": "width,height,thickness,camber,thickest,highest\n9,19,0,0,0,0\n",
+    "beam.inp.tpl": "{{ width }}",
+    "mesh/part": "",
+    "model.tpl": "ptf ~\n~width   ~\n",
+    "model.ins": "pif @\nl1 !h1!\n",
+    "commands.tpl": (ROOT / "examples/xfoil/commands.tpl").read_text(),
+}
+PROGRAMS = {
+    "beam": "echo TOTAL MASS 1 > beam.out",
+    "mesher": "echo 1",
+    "solver": "cat",
+    "report": "echo TOTAL MASS 1",
+    "bb.exe": "echo 1 2 3",
+    "driver.sh": 'echo 1 2 > "$2"',
+    "model": "echo 1 > model.out",
+}
+
+
+def fragments():
+    for page in PAGES[1:]:
+        for text in blocks(page, "yaml"):
+            needs = [pytest.mark.needs("xfoil", "xvfb-run")] * ("xfoil" in text)
+            yield pytest.param(text, id=page.stem, marks=needs)
+
+
+@pytest.fixture(scope="module")
+def validator():
+    jsonschema.Draft7Validator.check_schema(schema := spec_schema(Registry()))
+    return jsonschema.Draft7Validator(schema)
+
+
+@pytest.mark.parametrize("text", list(fragments()))
+def test_every_spec_in_the_manual_runs_and_fits_the_schema(project, validator, text):
+    for name, content in FILES.items():
+        project.write(name, content)
+    for name, body in PROGRAMS.items():
+        project.script(body, name)
+    spec = yaml.safe_load(WHOLE) | yaml.safe_load(text)
+    if "gradient" in spec:
+        spec["variables"] = {name: spec["variables"][name] for name in spec["gradient"]}
+    validator.validate(spec)
+    project.write("spec.yaml", json.dumps(spec))
+    assert project.check().error is None
+
+
+def test_the_schema_takes_the_examples_and_refuses_mistakes(validator):
+    for path in ROOT.glob("examples/*/spec.yaml"):
+        validator.validate(yaml.safe_load(path.read_text()))
+    for right in ("algorithm: auto", "algorithm: {name: eadmads, basis: minimal}"):
+        validator.validate(yaml.safe_load(WHOLE + right))
+    for wrong in (
+        "seed: -1",
+        "stop: {runs: 5}",
+        "algorithm: {name: mds, basis: minimal}",
+        "maximize: f",
+    ):
+        assert not validator.is_valid(yaml.safe_load(WHOLE + wrong))
+
+
+def test_getting_started(project):
+    [script] = blocks("docs/getting-started.md", "sh")
+    path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    subprocess.run(["sh", "-ec", script], cwd=project.folder, env=os.environ | path, check=True)
+    assert "264.35" in (project.run_dir / "report.html").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:

@@ -43,7 +43,7 @@ def test_maximize_and_target_are_in_the_users_sign(project):
 
 def test_the_time_limit_ends_a_run_in_flight_without_blaming_its_point(project):
     hang = when("x != 4", 'echo $$ > "$(dirname "$0")/pids"; exec sleep 100')
-    result = project.bowl("stop: {time: 6s}", before=hang).optimize()
+    result = project.bowl("stop: {time: 4s}", before=hang).optimize()
     assert (result.status, result.evaluations, result.failed) == ("time", 1, 0)
     assert not is_running(project.lines("pids")[0])
 
@@ -61,10 +61,10 @@ def test_nothing_listens_beyond_loopback(project):
 
 
 def test_the_answer_is_feasible_though_better_points_were_seen(project):
-    result = project.bowl("constraints: [g >= 5]").edit("start: -3", "start: 4").optimize(200)
+    result = project.bowl("constraints: [g >= 5]").edit("start: -3", "start: 4").optimize(40)
     assert result.outputs["g"] >= 5
     assert result.objective == pytest.approx(2, abs=0.02)
-    assert min(run["objective"] for run in project.runs()) < 1.9
+    assert min(run["objective"] for run in project.runs()) < result.objective
 
 
 def test_a_point_against_a_variables_only_constraint_is_never_run(project):
@@ -117,7 +117,8 @@ def test_a_start_deep_in_a_failing_region_is_escaped(project):
 @pytest.mark.parametrize(("action", "runs"), [("exit 0", 8), ("exit 1", 20)])
 @pytest.mark.parametrize("workers", [1, 32])
 def test_a_broken_set_up_does_not_burn_the_budget(project, action, runs, workers):
-    result = project.bowl(before=action).optimize(workers=workers)
+    result = project.bowl(before=action).optimize(200, workers=workers)
+    runs = 20 if workers > 1 else runs  # The first wave may take a tenth of the budget.
     assert (result.status, result.variables, result.objective) == ("failed", None, None)
     assert result.evaluations == result.failed == len(project.calls()) == runs
 

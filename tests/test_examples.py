@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, pip, strict_json
@@ -101,3 +102,32 @@ def test_calculix(checkout):
     result = optimize(spec, workers=1, max_evaluations=60)
     assert result.feasible
     assert 7.746 < result.objective < 1.001 * 7.747
+
+
+@pytest.mark.needs("xfoil", "xvfb-run")
+def test_xfoil(checkout):
+    spec = checkout / "examples/xfoil/spec.yaml"
+    assert "Convergence failed" in run_at(spec, 0.1, 0.0, 0.5, 0.7).error
+    start = run_at(spec, 0.12, 0.02, 0.3, 0.4)
+    result = optimize(spec, workers=1, max_evaluations=10)
+    assert result.feasible
+    assert result.objective < 0.9 * start.objective
+    row = Path(result.best_dir, "polar.txt").read_text().splitlines()[-1].split()
+    assert (float(row[1]), float(row[2])) == (1, result.objective)
+
+
+@pytest.mark.needs("mopac")
+def test_mopac_agrees_with_its_own_optimizer(checkout, tmp_path):
+    spec = checkout / "examples/mopac/spec.yaml"
+    result = optimize(spec, workers=1, max_evaluations=60)
+    start = (run_at(spec, 1.3, 1.1, 115, 70).folder / "peroxide.mop").read_text()
+    (tmp_path / "own.mop").write_text(start.replace("1SCF", "GNORM=0.01 LET"))
+    subprocess.run(["mopac", "own.mop"], cwd=tmp_path, check=True, capture_output=True)
+    archive = (tmp_path / "own.arc").read_text()
+    oo = float(re.findall(r"(?m)^ +O +(\S+)", archive)[-1])
+    oh, angle = map(float, re.findall(r"(?m)^ +H +(\S+) \S+ +(\S+)", archive)[-1])
+    assert result.objective == pytest.approx(
+        float(re.search(r"TION += +(\S+)", archive)[1]), abs=1e-3
+    )
+    found = [result.variables[name] for name in ("oo", "oh", "angle")]
+    assert found == pytest.approx([oo, oh, angle], rel=1e-3)

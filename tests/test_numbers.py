@@ -1,5 +1,6 @@
 """Numbers into FORTRAN and out of it."""
 
+import math
 import random
 import subprocess
 
@@ -7,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from blackbox_opt.simulation.formats import DoesNotFit, Format
+from blackbox_opt.simulation.inputs.formats import DoesNotFit, Format
 from blackbox_opt.simulation.interface import RunFailed
-from blackbox_opt.simulation.scanning import read_field
+from blackbox_opt.simulation.outputs.scanning import find_value, read_field, read_whole
 
 
 @pytest.mark.parametrize(
@@ -127,7 +128,20 @@ def test_gfortran_reads_what_we_write_and_we_read_what_it_prints(tmp_path):
     subprocess.run(["gfortran", "-o", "echo", "echo.f90"], cwd=tmp_path, check=True)
     generator = random.Random(0)
     cards, expected = [], []
-    for descriptor in ["F10.3", "F9.0", "E12.4", "D20.12", "ES14.6", "EN14.3", "G14.5", "9", "20"]:
+    for descriptor in [
+        "F10.3",
+        "F9.0",
+        "E12.4",
+        "D20.12",
+        "ES14.6",
+        "EN14.3",
+        "G14.5",
+        "1PG14.5",
+        "1PD13.5",
+        "E14.5E3",
+        "9",
+        "20",
+    ]:
         field = Format.parse(descriptor)
         for _ in range(200):
             exponent = generator.choice([generator.randint(-6, 9), generator.randint(-200, 200)])
@@ -141,6 +155,51 @@ def test_gfortran_reads_what_we_write_and_we_read_what_it_prints(tmp_path):
     printed = subprocess.check_output(tmp_path / "echo", input="".join(cards), text=True)
     for line, value in zip(printed.splitlines(), expected, strict=True):
         assert [read_field(line, n) for n in (1, 2, 3, 4)] == [value] * 4, line
+
+
+PRINTER = """
+program printer
+  character(len=60) :: descriptor, text
+  double precision :: x
+  do
+    read (*, *, end=9) descriptor, x
+    write (text, descriptor) x
+    write (*, '(A,I3)') ' V = ' // trim(text), 7
+  end do
+9 end program
+"""
+
+
+@pytest.mark.needs("gfortran")
+def test_whatever_gfortran_prints_is_read_rightly_or_fails(tmp_path):
+    (tmp_path / "printer.f90").write_text(PRINTER)
+    subprocess.run(["gfortran", "-o", "printer", "printer.f90"], cwd=tmp_path, check=True)
+    chance, cases = random.Random(0), []
+    for _ in range(3000):
+        letter = chance.choice(
+            ["F", "E", "D", "ES", "EN", "G", "1PE", "2PD", "-1PE", "1PG", "SP,E"]
+        )
+        exponent = chance.choice(["", "", "E1", "E4"]) if letter[-1] not in "FD" else ""
+        descriptor = f"({letter}{chance.randint(8, 18)}.{chance.randint(4, 7)}{exponent})"
+        power = chance.choice([chance.randint(-3, 8), chance.randint(-300, 300)])
+        special = chance.choice([math.inf, -math.inf, math.nan, 0.0, *[None] * 30])
+        value = chance.uniform(-10, 10) * 10.0**power if special is None else special
+        cases.append(
+            (chance.choice([descriptor] * 9 + ["(G0)", "(F0.4)"][: 1 + (power < 9)]), value)
+        )
+    cards = "".join(f"'{descriptor}' {value!r}\n" for descriptor, value in cases)
+    lines = subprocess.check_output(tmp_path / "printer", input=cards, text=True).splitlines()
+    read = 0
+    for line, (descriptor, value) in zip(lines, cases, strict=True):
+        try:
+            found = read_whole(line[slice(*find_value(line, 2))])
+        except RunFailed as failure:
+            assert "*" in line or not math.isfinite(value) or "'columns'" in str(failure), line
+        else:
+            assert found == pytest.approx(value, rel=6e-3, abs=1e-4 * ("F" in descriptor)), line
+            assert read_field(line, 2) == 7, line
+            read += 1
+    assert read > 1200
 
 
 @pytest.mark.parametrize(

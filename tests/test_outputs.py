@@ -2,7 +2,7 @@ import tracemalloc
 
 import pytest
 
-from blackbox_opt.simulation import listing
+from blackbox_opt.simulation.outputs import listing
 
 LISTING = (
     b"\xef\xbb\xbf1REPORT 7\r\n"

@@ -197,7 +197,7 @@ def test_a_simulator_kind_and_the_events(project, capsys):
         minimize: f
         """,
     )
-    project.optimize()
+    project.optimize(workers=1)
     assert capsys.readouterr().out.splitlines() == [
         "auto 400",
         "1 {'n': 1} None no row",

@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 
 import pytest
-from helpers import ROOT, is_running, wait_for
+from helpers import ROOT, is_running, wait_for, when
 
 import blackbox_opt
 from blackbox_opt import BboptError
@@ -77,7 +77,8 @@ def test_a_child_is_ended_though_its_parent_died_before_it_could_tell_the_watchd
     code = """if True:
         import os
         from blackbox_opt.simulation import process, watchdog
-        watchdog.watch = lambda pid: (print(pid, flush=True), os.kill(os.getpid(), 9))
+        watch, die = watchdog.watch, lambda pid: (print(pid, flush=True), os.kill(os.getpid(), 9))
+        watchdog.watch = lambda name: die(name) if isinstance(name, int) else watch(name)
         process.Process(["sleep", "60"], stdout=-3)"""
     child = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True).stdout
     wait_for(lambda: not is_running(child), 10)
@@ -193,13 +194,16 @@ def test_mending_a_set_up_that_never_worked_needs_no_flag(project):
 
 
 def test_a_longer_timeout_gives_the_points_that_timed_out_another_run(project, caplog):
-    project.bowl(before='[ -e "$(dirname "$0")/go" ] || sleep 60').add_to_simulator("timeout: 0.2")
-    assert project.optimize(2).status == "failed"
+    slow = when("x == 5", '[ -e "$(dirname "$0")/go" ] || sleep 60')
+    project.bowl(before=slow).add_to_simulator("timeout: 0.5")
+    assert project.optimize(2).failed == 1
     project.write("go", "")
-    assert project.optimize(2).status == "failed"
-    assert "None of the earlier" in project.edit("timeout: 0.2", "timeout: 1m").optimize(2).message
-    assert "2 of the 2 earlier runs are left out" in caplog.text
-    assert project.optimize(3).variables == {"x": 4, "y": -3}
+    project.optimize(3)
+    assert project.calls().count((5, -3)) == 1
+    project.edit("timeout: 0.5", "timeout: 1m").optimize(3)
+    assert "1 of the 3 earlier runs are left out" in caplog.text
+    project.edit("start: 4", "start: 5").optimize(4)
+    assert project.calls().count((5, -3)) == 2
 
 
 def test_a_study_can_be_moved(project):

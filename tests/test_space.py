@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from blackbox_opt.problem.space import Space
 from blackbox_opt.problem.variables import Variable
-from blackbox_opt.simulation.formats import Format
+from blackbox_opt.simulation.inputs.formats import Format
 
 coordinates = st.floats(-30, 30) | st.floats(allow_nan=False)
 tenths = st.integers(-50_000, 50_000).map(lambda k: k / 10)

@@ -213,7 +213,7 @@ def test_a_spec_saved_on_windows(project, data):
 
 
 def test_an_unknown_code_page_is_named(project):
-    project.bowl().write("spec.yaml", (BOWL + "# 20 °C\n").encode("cp1252"))
+    project.bowl().write("spec.yaml", (BOWL + "seed: 20 °C\n").encode("cp1252"))
     with pytest.raises(SpecError, match=r":13: .*UTF-8"):
         project.load()
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.papers.common import table
 from benchmarks.peers import profiles
 from benchmarks.peers.ablations import ABLATIONS, without
-from benchmarks.peers.contest import Contest, Solvers, hold
+from benchmarks.peers.contest import CACHE, Contest, Solvers, hold
 from benchmarks.peers.ours import by_function, by_residuals
 from benchmarks.peers.peers import PEERS
 from benchmarks.peers.suites import SUITES
@@ -21,11 +21,11 @@ from benchmarks.peers.suites import SUITES
 Hold = Callable[[str, Solvers], Contest]
 
 
-def rivals(suite: str) -> Solvers:
+def rivals(suite: str, peers: Solvers) -> Solvers:
     """NOMAD and the others that are left out need hours for a problem of that size."""
     if suite == "large":
         return {"COBYQA": PEERS["COBYQA"], "eadmads": partial(by_function, algorithm="eadmads")}
-    return PEERS
+    return peers
 
 
 def compare(contests: Mapping[str, Contest]) -> None:
@@ -44,22 +44,22 @@ def compare(contests: Mapping[str, Contest]) -> None:
     table("Solver time for a run, ms", ["Suite", "auto, slowest problem", *names], times)
 
 
-def ablate(suites: list[str], run: Hold) -> None:
+def ablate(suites: list[str], run: Hold, peers: Solvers) -> None:
     rows = []
     for part, (_, _, where) in ABLATIONS.items():
         for suite in (each for each in where if each in suites):
             name = f"without {part}"
-            contest = run(suite, {"auto": by_function, name: partial(without, part), **PEERS})
-            scores = [contest.among(each, *PEERS).score(each) for each in ("auto", name)]
+            contest = run(suite, {"auto": by_function, name: partial(without, part), **peers})
+            scores = [contest.score(each) for each in ("auto", name)]
             rows.append([part, suite, *(f"{each:.0f}" for each in scores)])
     table("Each part taken out", ["Part", "Suite", "With", "Without"], rows)
 
 
-def expressions(suites: list[str], run: Hold) -> None:
+def expressions(suites: list[str], run: Hold, peers: Solvers) -> None:
     rows = []
     for suite in (each for each in ("smooth", "absolute") if each in suites):
-        contest = run(suite, {"auto": by_function, "spec": by_residuals, **PEERS})
-        best = max(contest.score(peer) for peer in PEERS)
+        contest = run(suite, {"auto": by_function, "spec": by_residuals, **peers})
+        best = max(contest.score(peer) for peer in peers)
         scores = contest.score("spec"), contest.score("auto"), best
         rows.append([suite, *(f"{each:.0f}" for each in scores)])
     table("With the residuals known", ["Suite", "From a spec", "As one number", "Best peer"], rows)
@@ -69,8 +69,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.peers", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"of {', '.join(SUITES)} (default: all)")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 4], help="and instances")
+    parser.add_argument(
+        "--without", nargs="+", default=[], choices=PEERS, help="peers to leave out"
+    )
     parser.add_argument("--processes", type=int, default=os.cpu_count())
-    parser.add_argument("--cache", type=Path, default=Path.home() / ".cache/blackbox-opt/traces")
+    parser.add_argument("--cache", type=Path, default=CACHE)
     parser.add_argument("--plot", type=Path, help="draw the data profiles into this file")
     parser.add_argument("--ablate", action="store_true", help="take each part out in turn")
     parser.add_argument("--expressions", action="store_true", help="give auto the residuals")
@@ -83,14 +86,17 @@ def main() -> None:
         importlib.import_module(module)
     threadpool_limits(1)
     run = partial(hold, seeds=options.seeds, folder=options.cache, processes=options.processes)
-    contests = {suite: run(suite, {"auto": by_function, **rivals(suite)}) for suite in suites}
+    peers = {name: solver for name, solver in PEERS.items() if name not in options.without}
+    contests = {
+        suite: run(suite, {"auto": by_function, **rivals(suite, peers)}) for suite in suites
+    }
     compare(contests)
     if options.plot:
         profiles.draw(contests, options.plot)
     if options.expressions:
-        expressions(suites, run)
+        expressions(suites, run, peers)
     if options.ablate:
-        ablate(suites, run)
+        ablate(suites, run, peers)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from benchmarks.peers.case import Case
 from benchmarks.peers.ours import by_function
 
 
-def _nothing(*arguments: Any) -> Iterator[Any]:
+def _nothing(*arguments: Any, **keywords: Any) -> Iterator[Any]:
     yield from ()
 
 
@@ -24,7 +24,7 @@ _QUADRATIC = np.array([1, *[1e-30] * 5, 1e-12])
 ABLATIONS: dict[str, tuple[str, Any, tuple[str, ...]]] = {
     "all but the quadratic": ("kriging._USUAL_WEIGHTS", _QUADRATIC, ("smooth", "legacy")),
     "logarithms": ("kriging.warp", _unwarped, ("cutest",)),
-    "the region's shape": ("trust.TrustRegion._reshape", lambda *_, **__: None, ("smooth",)),
+    "the region's shape": ("trust.TrustRegion._reshape", lambda *_: None, ("smooth",)),
     "the step inside": ("subproblem.Subproblem.inside", lambda _, z, *__: z, ("constrained",)),
     "BFGS": ("local.LocalSearch._kinked", lambda _: False, ("absolute",)),
     "the sampler": ("plan.Plan._sample", _nothing, ("bbob",)),

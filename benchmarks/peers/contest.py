@@ -17,6 +17,8 @@ from benchmarks.peers.suites import SUITES
 from benchmarks.peers.traces import Job, Trace, run_missing
 from blackbox_opt.plugin import Vector
 
+CACHE = Path.home() / ".cache/blackbox-opt/traces"
+
 Solvers: TypeAlias = Mapping[str, Callable[[Case, int], None]]
 
 
@@ -24,9 +26,6 @@ Solvers: TypeAlias = Mapping[str, Callable[[Case, int], None]]
 class Contest:
     cases: list[Case]
     traces: list[dict[str, Trace]]  # For each case, by solver.
-
-    def among(self, *names: str) -> "Contest":
-        return Contest(self.cases, [{name: each[name] for name in names} for each in self.traces])
 
     def runs(self, name: str) -> Vector:
         """For each case and tolerance, the runs that solved it."""

@@ -11,8 +11,8 @@ from blackbox_opt.plugin import Vector
 TOLERANCES = (1e-3, 1e-5)
 
 
-def runs_to_solve(traces: Mapping[str, Trace]) -> dict[str, Vector]:
-    """For each solver and tolerance, the first run with f <= least + tolerance (first - least).
+def wanted_values(traces: Mapping[str, Trace]) -> Vector:
+    """For each tolerance, least + tolerance (first - least).
 
     `least` is the best value of any solver. From an infeasible start, `first` is the greatest of
     the solvers' first feasible values.
@@ -20,7 +20,12 @@ def runs_to_solve(traces: Mapping[str, Trace]) -> dict[str, Vector]:
     counted = [found for each in traces.values() if len(found := each.values[each.values < np.inf])]
     least = min((each.min() for each in counted), default=0.0)
     first = max((each[0] for each in counted), default=0.0)
-    wanted = least + np.array(TOLERANCES) * (first - least)
+    return np.asarray(least + np.array(TOLERANCES) * (first - least))
+
+
+def runs_to_solve(traces: Mapping[str, Trace]) -> dict[str, Vector]:
+    """For each solver and tolerance, the first run that is as low as the wanted value."""
+    wanted = wanted_values(traces)
     return {
         name: np.array([min(np.flatnonzero(trace.values <= f) + 1, default=np.inf) for f in wanted])
         for name, trace in traces.items()

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from blackbox_opt.algorithms.interface import Proposal
+from blackbox_opt.method.interface import Proposal
 from blackbox_opt.problem.evaluation import Evaluation
 from blackbox_opt.problem.problem import Problem
 
@@ -15,9 +15,9 @@ class Scatter:
     A local method would shrink its step at each failure, and so stay in the failing region.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, earlier_runs: int) -> None:
         self._problem = problem
-        self._random = np.random.default_rng(problem.seed)
+        self._random = np.random.default_rng(problem.seed + earlier_runs)
         self._radii = itertools.cycle(2.0 ** np.arange(9))
 
     def ask(self, count: int) -> list[Proposal]:

@@ -3,8 +3,11 @@
 import contextlib
 import dataclasses
 import json
+import logging
+import os
+import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +18,12 @@ from blackbox_opt.registry import Registry
 from blackbox_opt.report import text
 from blackbox_opt.strict_json import to_strict
 
-Spec = Annotated[Path, typer.Argument(metavar="SPEC", help="The YAML spec.", show_default=False)]
+Spec = Annotated[
+    Path,
+    typer.Argument(
+        metavar="SPEC", help="The YAML spec, or a NOMAD parameter file.", show_default=False
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 INTERRUPTED = 130
@@ -33,7 +41,7 @@ def optimize(
         int | None, typer.Option(min=1, help="The budget of runs, over the whole study.")
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(help="The address of a Dask scheduler to run on.")
+        str | None, typer.Option(help="A Dask scheduler to run on: its address, or its file.")
     ] = None,
     run_dir: Annotated[
         Path | None, typer.Option(help="The run folder, in place of NAME.run beside the spec.")
@@ -44,17 +52,22 @@ def optimize(
     accept_changes: Annotated[
         bool, typer.Option("--accept-changes", help="Reuse runs though the simulator has changed.")
     ] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run again the points whose runs have failed.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show every run.")] = False,
     as_json: Json = False,
 ) -> None:
     """Run a study, or continue it."""
     from blackbox_opt.api import run_spec
     from blackbox_opt.engine.interrupts import Interruption
-    from blackbox_opt.report.progress import Progress
 
-    with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints must not spoil the JSON.
+    # What a plugin prints must not spoil the JSON.
+    with contextlib.redirect_stdout(sys.stderr), _displays(quiet, verbose) as displays:
         result = run_spec(
             spec,
-            Registry(Progress()),
+            Registry(*displays),
             Interruption(),
             workers=workers,
             algorithm=algorithm,
@@ -63,27 +76,68 @@ def optimize(
             run_dir=run_dir,
             fresh=fresh,
             accept_changes=accept_changes,
+            retry_failed=retry_failed,
         )
-    print(_json(dataclasses.asdict(result)) if as_json else text.describe_result(result))
+    print(as_json_text(dataclasses.asdict(result)) if as_json else text.describe_result(result))
     raise typer.Exit(INTERRUPTED if result.status == "interrupted" else int(not result.feasible))
 
 
-def check(spec: Spec, as_json: Json = False) -> None:
+@contextlib.contextmanager
+def _displays(quiet: bool, verbose: bool) -> Iterator[list[object]]:
+    from blackbox_opt.report.progress import Progress
+
+    if quiet:
+        logging.getLogger("blackbox_opt").setLevel(logging.WARNING)
+        yield []
+    elif sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
+        from rich.console import Console
+
+        from blackbox_opt.report.live import Dashboard
+
+        with Dashboard(Console(stderr=True)) as dashboard:
+            yield [Progress("all" if verbose else "failures"), dashboard]
+    else:
+        yield [Progress("all" if verbose else "news")]
+
+
+def check(
+    spec: Spec,
+    nudge: Annotated[
+        bool, typer.Option("--nudge", help="Also repeat the start, and move each variable once.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
     """Run the start point once, and show what was written, run and read."""
     from blackbox_opt.engine.check import check_start
     from blackbox_opt.spec.load import load_spec
 
     with contextlib.redirect_stdout(sys.stderr):
         study = load_spec(spec, Registry())
-        checked = check_start(study, spec.with_suffix(".check").absolute())
+        checked = check_start(study, spec.with_suffix(".check").absolute(), nudge)
     if as_json:
         keys = ("variables", "objective", "outputs", "feasible", "error")
-        print(_json({key: getattr(checked, key) for key in keys}))
+        more = dataclasses.asdict(checked.nudges) if checked.nudges else {}
+        print(as_json_text({key: getattr(checked, key) for key in keys} | more))
         if checked.details:
             print(text.printable(checked.details), file=sys.stderr)
     else:
         print(text.describe_check(checked))
     raise typer.Exit(int(checked.error is not None))
+
+
+def init(
+    source: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A namelist, or NOMAD's parameters.")
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The spec to write.")] = Path(
+        "spec.yaml"
+    ),
+) -> None:
+    """Write a starter spec, or one from a namelist or a NOMAD parameter file."""
+    from blackbox_opt.spec.starter import starter_files, write_new
+
+    write_new(files := starter_files(source, output))
+    print(f"Wrote {', '.join(map(str, files))}. Next: bbopt check {shlex.quote(str(output))}")
 
 
 def algorithms(as_json: Json = False) -> None:
@@ -92,13 +146,28 @@ def algorithms(as_json: Json = False) -> None:
 
     with contextlib.redirect_stdout(sys.stderr):
         listed = list_algorithms(Registry())
-    print(_json(listed) if as_json else text.describe_algorithms(listed))
+    print(as_json_text(listed) if as_json else text.describe_algorithms(listed))
 
 
-def _json(value: Any) -> str:
+def schema() -> None:
+    """Print the JSON Schema of a spec, for completion in an editor."""
+    from blackbox_opt.spec.schema import spec_schema
+
+    with contextlib.redirect_stdout(sys.stderr):
+        made = spec_schema(Registry())
+    print(as_json_text(made))
+
+
+def as_json_text(value: Any) -> str:
     return json.dumps(to_strict(value), indent=2)
 
 
 @hookimpl
 def bbopt_commands() -> dict[str, Callable[..., None]]:
-    return {"optimize": optimize, "check": check, "algorithms": algorithms}
+    return {
+        "optimize": optimize,
+        "check": check,
+        "init": init,
+        "algorithms": algorithms,
+        "schema": schema,
+    }

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from blackbox_opt.cli import commands
+from blackbox_opt.cli import commands, reading
 from blackbox_opt.errors import BboptError, describe
 from blackbox_opt.registry import Registry
 from blackbox_opt.report.text import printable
@@ -18,20 +18,22 @@ from blackbox_opt.version import __version__
 log = logging.getLogger("blackbox_opt")
 
 
-class _Formatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
+class _Notices(logging.Handler):
+    """Prints to whatever stderr is now, since a live display stands in for it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        return printable(prefix + record.getMessage())
+        with contextlib.suppress(OSError):
+            print(printable(prefix + record.getMessage()), file=sys.stderr, flush=True)
 
 
 def main() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
-    log.addHandler(handler)
+    log.addHandler(_Notices())
     log.setLevel(logging.INFO)
     log.propagate = False
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # Dask's loose ends, at a lost worker.
     try:
-        _build_app()(prog_name="bbopt")
+        build_app()(prog_name="bbopt")
     except KeyboardInterrupt:
         sys.exit(commands.INTERRUPTED)
     except Exception as error:
@@ -44,13 +46,15 @@ def main() -> None:
         sys.exit(2)
 
 
-def _build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_options)
     with contextlib.redirect_stdout(sys.stderr):
-        offered = Registry(commands).offers("bbopt_commands")
+        offered = Registry(commands, reading).offers("bbopt_commands")
     for name, function in offered.items():
-        if _typer_can_read(name, function):
+        if getattr(function, "__module__", "").startswith(__package__) or _typer_can_read(
+            name, function
+        ):
             app.command(name)(function)
     return app
 

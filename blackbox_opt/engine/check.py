@@ -4,9 +4,10 @@ import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from blackbox_opt.engine.nudges import Nudges, nudge_each
 from blackbox_opt.engine.recorder import failure_details
 from blackbox_opt.engine.run_folder import remove
-from blackbox_opt.engine.tasks import execute
+from blackbox_opt.engine.workers.tasks import execute
 from blackbox_opt.errors import BboptError
 from blackbox_opt.problem.evaluation import score, screen
 from blackbox_opt.problem.space import Values
@@ -26,9 +27,10 @@ class Checked:
     details: str = ""
     notes: list[tuple[str, str]] = field(default_factory=list)
     folder: Path | None = None
+    nudges: Nudges | None = None
 
 
-def check_start(study: Study, folder: Path) -> Checked:
+def check_start(study: Study, folder: Path, nudge: bool = False) -> Checked:
     """Run the start point in `folder`, in place of the check that was there before."""
     space, goal = study.space, study.goal
     values, x = space.start, space.encode(space.start)
@@ -38,7 +40,10 @@ def check_start(study: Study, folder: Path) -> Checked:
         return Checked(variables=values, violated=violated, error=error)
     _make_empty(folder)
     try:
-        outcome = execute(study.simulator, values, folder, threading.Event())
+        outcome = execute(study.simulator, values, folder, threading.Event(), explaining=True)
+        nudges = (
+            nudge_each(study, outcome.outputs, folder) if nudge and not outcome.failure else None
+        )
     finally:
         study.simulator.close()
     if not outcome.failure:
@@ -55,6 +60,7 @@ def check_start(study: Study, folder: Path) -> Checked:
         details=failure_details(outcome.failure, outcome.notes, folder),
         notes=outcome.notes,
         folder=folder,
+        nudges=nudges,
     )
 
 

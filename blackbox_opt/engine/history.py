@@ -1,7 +1,10 @@
 """The runs of a study, scored by its present goal."""
 
+from collections import Counter
+
 from blackbox_opt.engine.journal import RunRecord
 from blackbox_opt.problem.evaluation import Evaluation, Stage, rank, score, screen, stage_of
+from blackbox_opt.problem.goal import Margin
 from blackbox_opt.problem.space import Values, Vector
 from blackbox_opt.problem.variables import Value
 from blackbox_opt.study import Study
@@ -18,6 +21,7 @@ class History:
         self._by_values: dict[tuple[Value, ...], Evaluation] = {}
         self._by_coordinates: dict[bytes, Evaluation] = {}
         self.evaluations: list[Evaluation] = []
+        self.retries: Counter[tuple[Value, ...]] = Counter()
         self.runs = 0
         self.failed = 0
         self.best: Evaluation | None = None
@@ -27,9 +31,23 @@ class History:
     def stage(self) -> Stage:
         return stage_of(self.best) if self.best else Stage.SCREENED
 
+    @property
+    def margins(self) -> list[Margin]:
+        """Of the best point, if it has worked."""
+        worked = self.best and self.stage > Stage.FAILED
+        return (
+            self._goal.margins(self.best.variables, self.best.outputs)
+            if self.best and worked
+            else []
+        )
+
+    @property
+    def binding(self) -> list[str]:
+        return [each.constraint for each in self.margins if each.binds]
+
     def holds(self, record: RunRecord) -> bool:
         """Whether a run of an earlier call is a result of the present problem."""
-        if not self._space.admits(record.variables):
+        if record.aside or not self._space.admits(record.variables):
             return False
         if record.failure and record.failure.kind == "timeout":
             return self._timeout is None or self._timeout <= record.seconds
@@ -40,16 +58,22 @@ class History:
         if self.holds(record):
             self.add(record, self._space.encode(record.variables))
         else:
-            self.runs += 1
-            self.failed += record.failure is not None
+            self.count(record)
+
+    def count(self, record: RunRecord) -> None:
+        """Count a run that is not a result."""
+        self.runs += record.number > 0
+        self.failed += record.number > 0 and record.failure is not None
+        if record.aside == "retried" and self._space.admits(record.variables):
+            self.retries[self._space.key(record.variables)] += 1
 
     def add(self, record: RunRecord, x: Vector) -> Evaluation:
         values = {name: record.variables[name] for name in self._space.axes}
         evaluation = screen(self._goal, values, x) or score(
             self._space, self._goal, values, x, record.outputs, _failure(record)
         )
-        self.runs += 1
-        self.failed += (evaluation.failure or _failure(record)) is not None
+        self.runs += record.number > 0  # One that was made elsewhere costs no budget.
+        self.failed += record.number > 0 and (evaluation.failure or _failure(record)) is not None
         self.evaluations.append(evaluation)
         self._by_values[self._space.key(values)] = evaluation
         self._by_coordinates[x.tobytes()] = evaluation

@@ -1,16 +1,22 @@
 """The journal: JSON Lines, only ever appended to. docs/run-folder.md gives the format."""
 
+import contextlib
 import json
 import logging
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 import pydantic
 
 from blackbox_opt.errors import BboptError
+from blackbox_opt.simulation.disk import FULL
 
 FORMAT = 1
+_RESERVE_BYTES = 1 << 18
+
+Aside: TypeAlias = Literal["retried", "probe"]
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +39,7 @@ class Session(_Line):
     fingerprint: dict[str, str]
     study: dict[str, Any]
     search_from: int
+    retry: list[int] = []
 
 
 class Failure(_Line):
@@ -56,12 +63,14 @@ class RunRecord(_Line):
     host: str
     kept: Literal["best", "failure", "all"] | None = None
     asks: list[int]
+    aside: Aside | None = None  # Why it is not its point's result, if it is not.
 
 
 class End(_Line):
     type: Literal["end"] = "end"
     time: float
     status: str
+    retry: list[int] = []  # The failed runs whose points are to be run again.
 
 
 Record = Header | Session | RunRecord | End
@@ -78,7 +87,8 @@ def read_journal(path: Path) -> tuple[list[Record], bytes]:
             try:
                 data = json.loads(line)
             except (ValueError, RecursionError):
-                rest = file.read()
+                # With no line end it is the last, though a running study may have gone on since.
+                rest = file.read() if line.endswith(b"\n") else b""
                 if not rest.strip(b"\0 \r\n") and (records or not line.endswith(b"\n")):
                     return records, line + rest
                 data = None
@@ -109,6 +119,7 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._reserve: Path | None = None
         self.records, torn = read_journal(path) if path.exists() else ([], b"")
         self._file = path.open("a+b", buffering=0)
         size = self._file.seek(0, os.SEEK_END) - len(torn)
@@ -125,21 +136,47 @@ class Journal:
 
     def append(self, record: Record) -> None:
         """Returns when the record is on the disk."""
-        self._write(json.dumps(record.model_dump(), allow_nan=False).encode() + b"\n")
+        self._write(_line(record))
+
+    def extend(self, records: Sequence[Record]) -> None:
+        """Write records that are to count among those of earlier calls."""
+        self._write(b"".join(map(_line, records)))
+        self.records += records
+
+    def reserve(self, path: Path) -> None:
+        """Hold some of the disk, for the runs that have finished when it fills up."""
+        self._reserve = path
+        with contextlib.suppress(OSError):
+            path.write_bytes(os.urandom(_RESERVE_BYTES))
 
     def close(self) -> None:
         self._file.close()
 
     def _write(self, data: bytes) -> None:
+        start = self._file.seek(0, os.SEEK_END)
         try:
-            while data:
-                data = data[self._file.write(data) :]
-            os.fsync(self._file.fileno())
+            self._write_out(data)
         except OSError as error:
+            saved = "The runs before this one are"
+            with contextlib.suppress(OSError):
+                self._file.truncate(start)  # A later line must not follow half of this one.
+                if self._reserve and error.errno in FULL:
+                    self._reserve.unlink()
+                    self._write_out(data)
+                    saved = "Every finished run is"
             raise BboptError(
-                f"{self._path}: cannot write: {error.strerror}. The runs before this one are safe: "
-                "mend that, and run the same command again."
+                f"{self._path}: cannot write: {error.strerror}. {saved} safe: mend that, and run "
+                "the same command again."
             ) from None
+
+    def _write_out(self, data: bytes) -> None:
+        while data:
+            data = data[self._file.write(data) :]
+        os.fsync(self._file.fileno())
+
+
+def _line(record: Record) -> bytes:
+    return json.dumps(record.model_dump(), allow_nan=False).encode() + b"\n"
 
 
 def _sync_folder(path: Path) -> None:

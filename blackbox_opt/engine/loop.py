@@ -4,12 +4,15 @@ import math
 import threading
 import time
 
+from blackbox_opt.engine.journal import Aside
+from blackbox_opt.engine.outage import Outage
 from blackbox_opt.engine.recorder import Recorder
-from blackbox_opt.engine.runners import Runner
 from blackbox_opt.engine.search import Search
-from blackbox_opt.engine.tasks import Outcome
+from blackbox_opt.engine.workers.runner import Runner
+from blackbox_opt.engine.workers.tasks import Outcome
 from blackbox_opt.events import Status
 from blackbox_opt.problem.evaluation import Evaluation, Stage
+from blackbox_opt.problem.space import Values
 from blackbox_opt.study import Study
 
 _POLL_SECONDS = 0.1
@@ -33,17 +36,19 @@ class Loop:
         self._recorder = recorder
         self._interrupted = interrupted
         self._deadline = began + (study.stop.seconds or math.inf)
-        self._unfinished = search.pending  # What was in flight when the last call ended.
+        self._waiting = search.pending  # At first, what was in flight when the last call ended.
         self._running = 0
         self._asks: list[int] = []
         self._may_have_more = True
-        self._failures: list[str] = []  # Their kinds, in this call, before any run has worked.
+        self._probe: Values | None = None
+        self.outage = Outage()
 
     def run(self) -> Status:
         try:
             while not (status := self._reason_to_stop()):
-                self._fill_slots()
-                if not (self._running or self._unfinished or self._may_have_more):
+                self._fill_slots(slots := self._runner.slots())
+                self._recorder.note_slots(self._running, slots)
+                if not (self._running or self._waiting or self._may_have_more):
                     return "converged"
                 if outcome := self._runner.next_outcome(_POLL_SECONDS):
                     self._running -= 1
@@ -59,6 +64,8 @@ class Loop:
         best, target = self._history.best, self._study.stop.target
         if target is not None and best and best.value <= self._study.goal.sign * target:
             return "target"
+        if self.outage.certain:
+            return "failed"
         if self._runs_left() <= 0:
             return "budget"
         if self._interrupted.is_set():
@@ -66,37 +73,70 @@ class Loop:
         return "time" if time.monotonic() >= self._deadline else None
 
     def _runs_left(self) -> float:
-        left = (self._study.budget or math.inf) - self._history.runs
+        budget = self._study.budget or math.inf
+        left = budget - self._history.runs
         if self._history.stage > Stage.FAILED:
             return left
         # Nothing has worked yet. That is often a fault in the set-up, which must not burn the
         # budget; most surely so when the program exits well and its output cannot be found.
-        unreadable = set(self._failures) <= {"output"}
+        failures = self._recorder.failures
+        unreadable = set(failures) <= {"output"}
         patience = (
             _UNREADABLE_RUNS if unreadable else max(20, 4 * (len(self._study.space.free) + 1))
         )
-        return min(left, patience - len(self._failures))
+        first_wave = int(min(self._search.slots, budget / 10))
+        return min(left, max(patience, first_wave) - failures.total())
 
-    def _fill_slots(self) -> None:
-        free = int(min(self._runner.slots(), self._runs_left())) - self._running
+    def _fill_slots(self, slots: int) -> None:
+        free = int(min(slots, self._runs_left())) - self._running
         if free <= 0:
             return
-        points, self._unfinished = self._unfinished[:free], self._unfinished[free:]
-        if self._may_have_more and (wanted := free - len(points)):
+        best = self._history.best
+        # A Python function that is out of order can raise, so its NaN is always the point's.
+        if (
+            self.outage.suspected
+            and self._study.keep
+            and best
+            and self._history.stage > Stage.FAILED
+        ):
+            if not self._probe:
+                self._probe = best.variables
+                self._start(self._probe)
+            return
+        if self._may_have_more and free > len(self._waiting):
+            # A synchronous wave must not depend on how many workers happen to be there.
+            wanted = self._search.slots if self._study.synchronous else free - len(self._waiting)
             self._asks.append(wanted)
-            points += self._search.propose(wanted)
-            self._may_have_more = len(points) == free
+            new = self._search.propose(wanted)
+            self._waiting += new
+            self._may_have_more = len(new) == wanted
+        points, self._waiting = self._waiting[:free], self._waiting[free:]
         for values in points:
-            self._runner.start(values)
-            self._running += 1
+            self._start(values)
+
+    def _start(self, values: Values) -> None:
+        self._runner.start(values)
+        self._running += 1
 
     def _record(self, outcome: Outcome) -> Evaluation | None:
         # A batch system signals the simulators along with us: their deaths are not the points'.
         killed = outcome.failure and outcome.failure.kind in ("signal", "exit")
         if killed and self._interrupted.is_set():
             return None
+        aside: Aside | None = None
+        if outcome.values == self._probe:
+            aside, self._probe = "probe", None
+        elif self._deserves_retry(outcome):
+            aside = "retried"
+            self._waiting.insert(0, outcome.values)
         asks, self._asks = self._asks, []
-        evaluation = self._recorder.record(outcome, asks)
-        if self._history.stage == Stage.FAILED:
-            self._failures.append(outcome.failure.kind if outcome.failure else "")
+        record, evaluation = self._recorder.record(outcome, asks, aside)
+        self.outage.note(record)
         return evaluation
+
+    def _deserves_retry(self, outcome: Outcome) -> bool:
+        if not outcome.failure or outcome.failure.kind == "input":
+            return False
+        tries = self._history.retries[self._study.space.key(outcome.values)]
+        room = self._runs_left() - 1 > self._running
+        return tries < self._study.simulator.run_policy.retries and room

@@ -1,15 +1,18 @@
 """Make a finished run safe: score it, keep or remove its folder, journal it, announce it."""
 
+import contextlib
 import math
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
 from blackbox_opt.engine.history import UNDEFINED
-from blackbox_opt.engine.journal import Failure, RunRecord
+from blackbox_opt.engine.journal import Aside, Failure, RunRecord
+from blackbox_opt.engine.pulse import Pulse
 from blackbox_opt.engine.run_folder import RunFolder, remove
 from blackbox_opt.engine.search import Search
-from blackbox_opt.engine.tasks import Outcome
+from blackbox_opt.engine.workers.tasks import Outcome
 from blackbox_opt.events import FinishedRun
 from blackbox_opt.problem.evaluation import Evaluation
 from blackbox_opt.registry import Registry
@@ -24,34 +27,41 @@ class Recorder:
         self._search = search
         self._folder = folder
         self._registry = registry
+        self.pulse = Pulse()
+        self.failures: Counter[str] = Counter()  # In this call, by kind.
         earlier = folder.runs if folder else []
-        self._number = max((record.number for record in earlier), default=0)
+        self._number = max([0, *(record.number for record in earlier)])
         self._failures_kept = sum(record.kept == "failure" for record in earlier)
         self._names_checked = any(
-            not record.failure and not study.goal.lacks(record.outputs) for record in earlier
+            record.number > 0 and not record.failure and not study.goal.lacks(record.outputs)
+            for record in earlier
         )
 
-    def record(self, outcome: Outcome, asks: Sequence[int]) -> Evaluation:
+    def record(
+        self, outcome: Outcome, asks: Sequence[int], aside: Aside | None
+    ) -> tuple[RunRecord, Evaluation | None]:
+        """A run that is set aside is counted, and has no evaluation."""
         history, goal = self._search.history, self._study.goal
         self._number += 1
         record = outcome.record(self._number, asks)
+        record.aside = aside
         former_best = history.best_record
-        evaluation = self._search.score(record)
-        improved = evaluation is history.best and evaluation.failure is None
         first_outputs = not self._names_checked and not outcome.failure
-        if evaluation.failure is None:
-            record.objective = goal.sign * evaluation.objective
-            record.feasible = evaluation.feasible
-        elif not outcome.failure and not (first_outputs and goal.lacks(outcome.outputs)):
-            kind = "output" if goal.lacks(outcome.outputs) else UNDEFINED
-            record.failure = Failure(kind=kind, reason=evaluation.failure)
+        evaluation = None if aside else self._score(record, first_outputs)
+        if aside:
+            history.count(record)
+        failure = evaluation.failure if evaluation else record.failure and record.failure.reason
+        if failure:
+            self.failures[record.failure.kind if outcome.failure and record.failure else ""] += 1
+        improved = not failure and evaluation is history.best
 
-        kept = self._store(record, outcome.folder, improved)
+        kept = self._store(record, outcome, improved)
         if self._folder and improved and former_best and former_best.kept == "best":
             remove(self._folder.folder_of(former_best.number))
         if first_outputs:
             self._names_checked = True
             goal.check_names(outcome.outputs)
+        violation = evaluation.violation if evaluation else math.inf
         self._registry.notify(
             "bbopt_run_finished",
             run=FinishedRun(
@@ -60,34 +70,56 @@ class Recorder:
                 outputs=dict(record.outputs),
                 objective=record.objective,
                 feasible=record.feasible,
-                violation=evaluation.violation if math.isfinite(evaluation.violation) else None,
+                violation=violation if math.isfinite(violation) else None,
                 improved=improved,
                 seconds=record.seconds,
-                failure=evaluation.failure,
+                failure=failure or None,
                 details=failure_details(record.failure, outcome.notes, kept),
                 folder=kept,
+                failure_kind=(record.failure.kind if record.failure else "output")
+                if failure
+                else None,
+                binding=history.binding if improved else (),
             ),
         )
+        return record, evaluation
+
+    def note_slots(self, busy: int, slots: int) -> None:
+        if (busy, slots) != (self.pulse.busy, self.pulse.slots):
+            self.pulse.busy, self.pulse.slots = busy, slots
+            self._registry.notify("bbopt_slots_changed", busy=busy, slots=slots)
+
+    def _score(self, record: RunRecord, first_outputs: bool) -> Evaluation:
+        goal, evaluation = self._study.goal, self._search.score(record)
+        if evaluation.failure is None:
+            record.objective = goal.sign * evaluation.objective
+            record.feasible = evaluation.feasible
+        elif not record.failure and not (first_outputs and goal.lacks(record.outputs)):
+            kind = "output" if goal.lacks(record.outputs) else UNDEFINED
+            record.failure = Failure(kind=kind, reason=evaluation.failure)
         return evaluation
 
-    def _store(self, record: RunRecord, source: Path | None, improved: bool) -> Path | None:
+    def _store(self, record: RunRecord, outcome: Outcome, improved: bool) -> Path | None:
+        """Journal the run, and give its folder if that is kept."""
         if not self._folder:
             return None
-        kept = None
-        if source and (reason := self._reason_to_keep(record, improved)):
-            target = self._folder.folder_of(record.number)
+        source, away, target = outcome.folder, outcome.away, self._folder.folder_of(record.number)
+        if (source or away) and (reason := self._reason_to_keep(record, improved)):
             remove(target)  # Left by a kill between this move and the journal's line.
-            try:
+            with contextlib.suppress(OSError):  # The result matters more than its folder.
                 target.parent.mkdir(exist_ok=True)
-                source.rename(target)
-                record.kept, kept = reason, target
+                if source:
+                    source.rename(target)
+                record.kept = reason
                 self._failures_kept += reason == "failure"
-            except OSError:
-                pass  # The result matters more than its folder.
         self._folder.journal.append(record)
-        if source and not kept:
+        kept = record.kept is not None
+        if away:
+            kept = kept and away.fetch(target)
+            away.discard()
+        elif source and not kept:
             remove(source)
-        return kept
+        return target if kept else None
 
     def _reason_to_keep(
         self, record: RunRecord, improved: bool

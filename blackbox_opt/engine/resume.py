@@ -4,9 +4,9 @@ import logging
 import math
 import statistics
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from blackbox_opt.engine.journal import RunRecord, Session
+from blackbox_opt.engine.journal import Failure, RunRecord, Session
 from blackbox_opt.engine.run_folder import RunFolder
 from blackbox_opt.engine.search import Search
 from blackbox_opt.errors import BboptError
@@ -49,24 +49,60 @@ def check_changes(folder: RunFolder, fingerprint: Mapping[str, str], accept: boo
 
 def check_output_names(study: Study, runs: Sequence[RunRecord]) -> None:
     """For a simulator that declares no outputs: hold the goal to those that it has given."""
-    given = {name for record in runs if not record.failure for name in record.outputs}
+    given = {
+        name
+        for record in runs
+        if record.number > 0 and not record.failure
+        for name in record.outputs
+    }
     if study.simulator.outputs is None and given:
         study.goal.check_names(given)
 
 
+def take_in(study: Study, folder: RunFolder) -> None:
+    """Journal the runs made elsewhere whose points are new. They are numbered from -1 down."""
+    runs = folder.runs
+    known = {study.space.key(r.variables) for r in runs if study.space.admits(r.variables)}
+    number, new = min((min(record.number, 0) for record in runs), default=0), []
+    for run in study.earlier_runs:
+        if (key := study.space.key(run.variables)) not in known:
+            known.add(key)
+            failure = Failure(kind="elsewhere", reason="its row lacks an output")
+            new.append(
+                RunRecord(
+                    number=(number := number - 1),
+                    variables=dict(run.variables),
+                    outputs=run.outputs,
+                    failure=failure if run.failed else None,
+                    started=0.0,
+                    seconds=0.0,
+                    host="",
+                    asks=[],
+                )
+            )
+    if new:
+        folder.journal.extend(new)
+        log.info("%d runs made elsewhere are taken in.", len(new))
+
+
 def restore(
-    study: Study, slots: int, runs: Sequence[RunRecord], sessions: Sequence[Session]
+    study: Study,
+    slots: int,
+    runs: Sequence[RunRecord],
+    sessions: Sequence[Session],
+    excused: Collection[int],
 ) -> Search:
     """The search as it was at the last run, or else a new one that knows all the runs."""
     first = sessions[-1].search_from if sessions else 0
-    if runs[first:]:
+    if runs[first:] and not any(each.number in excused or each.number < 0 for each in runs[first:]):
         # Any replay is cheap that takes less time than one run.
-        allowed = max(REPLAY_SECONDS, statistics.median(record.seconds for record in runs))
-        if search := replay(study, slots, runs[:first], runs[first:], allowed):
+        allowed = max(REPLAY_SECONDS, statistics.median(record.seconds for record in runs[first:]))
+        if search := replay(study, slots, runs[:first], runs[first:], allowed, excused):
             return search
         log.info("The search starts anew, from the best point that is known.")
-    search = Search(study, slots, runs)
-    if left_out := len(runs) - len(search.history.evaluations):
+    search = Search(study, slots, runs, excused)
+    results = sum(not record.aside and record.number not in excused for record in runs)
+    if left_out := results - len(search.history.evaluations):
         log.warning(
             "%d of the %d earlier runs are left out, and still count against the budget. They lie "
             "outside the present variables, lack an output, or had a shorter timeout.",
@@ -82,19 +118,24 @@ def replay(
     earlier: Sequence[RunRecord],
     runs: Sequence[RunRecord],
     seconds: float = math.inf,
+    excused: Collection[int] = (),
 ) -> Search | None:
     """A search that has been asked and told just as the journal says; None if it strays or is slow.
 
     If it asks for the same points, it is in the same state. So no list is needed of the settings
     that affect it.
     """
-    search = Search(study, slots, earlier)
-    deadline = time.process_time() + seconds
-    for record in runs:
+    search = Search(study, slots, earlier, excused)
+    began = time.process_time()
+    for done, record in enumerate(runs, 1):
         for count in record.asks:
             search.propose(count)
-        expected = search.history.holds(record) and search.awaits(record.variables)
-        if not expected or time.process_time() > deadline:
+        if record.aside:
+            search.history.count(record)
+            continue
+        # At the pace so far. The first seconds, which hold the imports, are not judged.
+        slow = time.process_time() - began > seconds * (0.3 + 0.7 * done / len(runs))
+        if slow or not (search.history.holds(record) and search.awaits(record.variables)):
             return None
         search.tell(search.score(record))
     return search

@@ -10,7 +10,7 @@ import socket
 from pathlib import Path
 from typing import Self
 
-from blackbox_opt.engine.journal import Journal, RunRecord, Session
+from blackbox_opt.engine.journal import End, Journal, RunRecord, Session
 from blackbox_opt.errors import BboptError
 
 JOURNAL = "journal.jsonl"
@@ -50,11 +50,17 @@ class RunFolder:
         """The runs of earlier calls."""
         return [record for record in self.journal.records if isinstance(record, RunRecord)]
 
+    @property
+    def excused(self) -> set[int]:
+        """The numbers of the failed runs that are not held against their points."""
+        ends = (each for each in self.journal.records if isinstance(each, Session | End))
+        return {number for each in ends for number in each.retry}
+
     def start_again(self) -> None:
         self._open(set_aside=True)
 
     def folder_of(self, number: int) -> Path:
-        return self.path / "runs" / f"{number:06d}"
+        return folder_of(self.path, number)
 
     def _open(self, set_aside: bool) -> None:
         try:
@@ -65,6 +71,7 @@ class RunFolder:
             self._journal = Journal(self.path / JOURNAL)
             remove(self.work)  # The folders of runs that were in flight at a kill.
             self.work.mkdir(exist_ok=True)
+            self._journal.reserve(self.work / "reserve")
         except OSError as error:
             self._close()
             raise BboptError(
@@ -116,6 +123,10 @@ class RunFolder:
         if self._lock is not None:
             os.close(self._lock)
         self._journal = self._lock = None
+
+
+def folder_of(run_dir: Path, number: int) -> Path:
+    return run_dir / "runs" / f"{number:06d}"
 
 
 def remove(folder: Path) -> None:

@@ -2,24 +2,23 @@
 
 import dataclasses
 import time
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from blackbox_opt.engine import resume
 from blackbox_opt.engine.ending import conclude
+from blackbox_opt.engine.history import UNDEFINED
 from blackbox_opt.engine.interrupts import Interruption, held
-from blackbox_opt.engine.journal import End, Session
+from blackbox_opt.engine.journal import End, RunRecord, Session
 from blackbox_opt.engine.loop import Loop
+from blackbox_opt.engine.pulse import beating
 from blackbox_opt.engine.recorder import Recorder
 from blackbox_opt.engine.run_folder import RunFolder
-from blackbox_opt.engine.runners import (
-    DaskRunner,
-    InlineRunner,
-    Runner,
-    local_client,
-    remote_client,
-)
+from blackbox_opt.engine.search import Search
+from blackbox_opt.engine.workers.choose import is_inline, open_runner
+from blackbox_opt.engine.workers.connect import remote_client
 from blackbox_opt.errors import SpecError
 from blackbox_opt.events import Result, StartedStudy
 from blackbox_opt.registry import Registry
@@ -37,30 +36,35 @@ def run_study(
     cluster: Any = None,
     fresh: bool = False,
     accept_changes: bool = False,
+    retry_failed: bool = False,
 ) -> Result:
-    """Run or continue a study. `cluster` is a Dask client, a scheduler's address, or None."""
+    """Run or continue a study.
+
+    `cluster` is a Dask client, a scheduler's address or file, or None.
+    """
     if not (cluster is None or isinstance(cluster, str) or hasattr(cluster, "nthreads")):
         raise SpecError(f"client must be a distributed.Client, not {type(cluster).__name__}.")
     began = time.monotonic()
     fingerprint = resume.fingerprint_of(study)
     with ExitStack() as stack:
-        # In the caller's thread a signal must be able to break into the function itself.
-        inline = study.keep is None and study.workers == 1 and cluster is None
         if isinstance(cluster, str):
             cluster = stack.enter_context(remote_client(cluster))
-        if not inline:
+        # In the caller's thread a signal must be able to break into the function itself.
+        if not is_inline(study, cluster):
             stack.enter_context(held(interruption))
         folder = stack.enter_context(RunFolder(run_dir, fresh)) if run_dir else None
         if folder:
             resume.check_changes(folder, fingerprint, accept_changes)
             if folder.sessions and folder.sessions[-1].fingerprint == fingerprint:
                 resume.check_output_names(study, folder.runs)
+            resume.take_in(study, folder)
         work = folder.work if folder and study.keep else None
-        runner = InlineRunner(study.simulator) if inline else _on_dask(study, cluster, work, stack)
+        runner, slots = open_runner(study, cluster, work, stack)
 
-        slots = max(runner.slots(), 1)
         runs, sessions = (folder.runs, folder.sessions) if folder else ([], [])
-        search = resume.restore(study, slots, runs, sessions)
+        excused = folder.excused if folder else set()
+        retry = [n for n in _failed(runs) if n not in excused] if retry_failed else []
+        search = resume.restore(study, slots, runs, sessions, {*excused, *retry})
         if folder:
             session = Session(
                 time=time.time(),
@@ -68,35 +72,44 @@ def run_study(
                 fingerprint=fingerprint,
                 study=to_strict(_describe(study, slots)),
                 search_from=search.earlier_runs,
+                retry=retry,
             )
             folder.journal.append(session)
-        started = StartedStudy(
-            algorithm=study.algorithm.name,
-            slots=slots,
-            budget=study.budget,
-            evaluations=len(runs),
-            run_dir=folder.path if folder else None,
-        )
-        registry.notify("bbopt_study_started", study=started)
+        registry.notify("bbopt_study_started", study=_started(study, search, runs, folder))
 
         recorder = Recorder(study, search, folder, registry)
-        status = Loop(study, search, runner, recorder, interruption, began).run()
-
-        result = conclude(study, search.history, status, folder)
         if folder:
-            folder.journal.append(End(time=time.time(), status=result.status))
+            stack.enter_context(beating(recorder.pulse, folder.path))
+        loop = Loop(study, search, runner, recorder, interruption, began)
+        result = conclude(study, search.history, loop.run(), loop.outage, folder)
+        if folder:
+            retry = _failed(loop.outage.streak) if result.status == "failed" else []
+            folder.journal.append(End(time=time.time(), status=result.status, retry=retry))
     registry.notify("bbopt_study_finished", result=result)
     return result
 
 
-def _on_dask(study: Study, client: Any, work: Path | None, stack: ExitStack) -> Runner:
-    local, workers = client is None, study.workers
-    if local:
-        from dask.system import CPU_COUNT
+def _started(
+    study: Study, search: Search, runs: list[RunRecord], folder: RunFolder | None
+) -> StartedStudy:
+    best = search.history.best
+    return StartedStudy(
+        algorithm=study.algorithm.name,
+        slots=search.slots,
+        budget=study.budget,
+        evaluations=search.history.runs,
+        run_dir=folder.path if folder else None,
+        seconds=study.stop.seconds,
+        best=study.goal.sign * best.objective if best and best.feasible else None,
+        binding=search.history.binding,
+        failures=Counter(each.failure.kind for each in runs if each.failure and each.number > 0),
+    )
 
-        workers = workers or CPU_COUNT
-        client = stack.enter_context(local_client(workers))
-    return DaskRunner(client, study.simulator, work, workers, local)
+
+def _failed(runs: list[RunRecord]) -> list[int]:
+    """The numbers of the runs that stand as their points' results, and failed in the simulator."""
+    failures = ((each.number, each.failure) for each in runs if not each.aside)
+    return [n for n, failure in failures if failure and failure.kind not in (UNDEFINED, "input")]
 
 
 def _describe(study: Study, slots: int) -> dict[str, Any]:

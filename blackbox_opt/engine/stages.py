@@ -1,12 +1,16 @@
 """Lead any algorithm from a bad start to a feasible point, so that none need know how."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from blackbox_opt.algorithms.interface import Algorithm, Proposal
+from numpy.typing import ArrayLike
+
 from blackbox_opt.algorithms.scatter import Scatter
 from blackbox_opt.engine.history import History
-from blackbox_opt.problem.evaluation import Evaluation, Stage, stage_of
+from blackbox_opt.method.interface import Algorithm, Proposal
+from blackbox_opt.problem.evaluation import Evaluation, Stage, rank, stage_of
 from blackbox_opt.problem.problem import Problem
+from blackbox_opt.problem.space import Vector
 from blackbox_opt.study import Stop, Study
 
 
@@ -22,23 +26,43 @@ class Stages:
     One that declares the ability `constraints` lives on through the last two.
     """
 
-    def __init__(self, study: Study, history: History, slots: int) -> None:
+    def __init__(
+        self,
+        study: Study,
+        history: History,
+        slots: int,
+        first: list[Vector],
+        running: Callable[[], list[Vector]],
+    ) -> None:
         self._study = study
         self._history = history
         self._slots = slots
-        self._start_asked = self._start_told = False
+        self._first = first
+        self._earlier_runs = history.runs
+        self._running = running
+        self._opening: list[ArrayLike] | None = None
+        self._awaits_start = True
         self._stage: Stage | None = None
         self._algorithm: Algorithm | None = None
 
     def ask(self, count: int) -> list[Proposal]:
-        space = self._study.space
-        if not self._start_asked:
-            self._start_asked = True
-            return [Proposal(space.encode(space.start))]
-        if not self._start_told or not space.free:
+        space, history = self._study.space, self._history
+        if self._opening is None:
+            start = space.encode(space.start)
+            self._opening = [*self._first, *self._open(start, count - len(self._first))]
+            return [Proposal(start)]
+        hopeless = (
+            history.stage == Stage.FAILED and history.runs >= self._earlier_runs + self._slots
+        )
+        if self._opening and (self._study.starts or not hopeless):
+            points, self._opening = self._opening[:count], self._opening[count:]
+            return [Proposal(x) for x in points]
+        self._opening = []
+        undecided = self._awaits_start or (self._study.starts and self._algorithm is None)
+        if (undecided and self._running()) or not space.free:
             return []
         if self._algorithm is None or self._outgrown:
-            self._stage, self._algorithm = self._history.stage, self._create()
+            self._stage, self._algorithm = history.stage, self._create()
         proposals = list(self._algorithm.ask(count))
         if len(proposals) > count or not all(isinstance(each, Proposal) for each in proposals):
             name = self._study.algorithm.name
@@ -47,7 +71,7 @@ class Stages:
 
     def tell(self, proposal: Proposal, evaluation: Evaluation) -> None:
         if proposal.tag is None:
-            self._start_told = True
+            self._awaits_start &= evaluation.screened
             return
         algorithm: Algorithm
         algorithm, original = proposal.tag
@@ -60,22 +84,45 @@ class Stages:
             return False
         return self._stage != self._history.stage
 
+    def _open(self, start: Vector, slots: int) -> list[ArrayLike]:
+        """What the other slots run while the start does."""
+        chosen = self._study.algorithm
+        if (
+            slots <= 1
+            or self._history.runs
+            or self._history.best
+            or not (chosen.method.opening and len(start))
+        ):
+            return []
+        problem = self._problem(start, (), slots)
+        points = chosen.method.opening(problem, chosen.options) if problem.admissible(start) else ()
+        return list(points)
+
     def _create(self) -> Algorithm:
         study, history = self._study, self._history
         assert history.best
-        problem = Problem(
+        best, evaluations = history.best, history.evaluations
+        if study.synchronous and not best.screened:  # The order in which they landed is chance.
+            evaluations = sorted(evaluations, key=lambda each: (each.x @ each.x, each.x.tobytes()))
+            best = min(evaluations, key=rank)
+        problem = self._problem(best.x, evaluations, self._slots)
+        if history.stage == Stage.FAILED:
+            return Scatter(problem, self._earlier_runs)
+        return study.algorithm.method.create(problem, study.algorithm.options)
+
+    def _problem(self, start: Vector, evaluations: Sequence[Evaluation], slots: int) -> Problem:
+        study, history = self._study, self._history
+        return Problem(
             study.space,
             study.goal,
-            start=history.best.x,
-            history=tuple(_valued(each, history.stage) for each in history.evaluations),
+            start=start,
+            history=tuple(_valued(each, history.stage) for each in evaluations),
+            running=tuple(self._running()),
             budget=None if study.budget is None else max(study.budget - history.runs, 0),
             limited=study.stop != Stop(),
-            slots=self._slots,
+            slots=slots,
             seed=study.seed,
         )
-        if history.stage == Stage.FAILED:
-            return Scatter(problem)
-        return study.algorithm.method.create(problem, study.algorithm.options)
 
 
 def _valued(evaluation: Evaluation, stage: Stage) -> Evaluation:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from blackbox_opt.problem.space import Values
@@ -13,6 +14,19 @@ Outputs: TypeAlias = Mapping[str, float]
 
 class Undefined(ArithmeticError):
     """An objective or constraint has no finite value at a point."""
+
+
+@dataclass(frozen=True)
+class Margin:
+    """How far a point is inside a constraint; negative if it is outside."""
+
+    constraint: str
+    margin: float
+    size: float  # Of the values that are compared; 1 for a comparison with zero.
+
+    @property
+    def binds(self) -> bool:
+        return 0 <= self.margin <= 1e-3 * self.size
 
 
 class Goal(ABC):
@@ -54,6 +68,11 @@ class Goal(ABC):
     def violated(self, constraints: Sequence[float]) -> list[str]:
         """The violated constraints, as the user would name them."""
         return [f"c[{index}] <= 0" for index, value in enumerate(constraints) if value > 0]
+
+    def margins(self, values: Values, outputs: Outputs) -> list[Margin]:
+        """Of a point that has worked."""
+        constraints = enumerate(self.constraints(values, outputs))
+        return [Margin(f"c[{index}] <= 0", 0.0 - value, 1.0) for index, value in constraints]
 
     def gradient(self, values: Values, outputs: Outputs) -> Mapping[str, float] | None:
         """The objective's derivatives by variable name, if the outputs hold them."""

@@ -23,6 +23,7 @@ class Problem:
         *,
         start: Vector,
         history: Sequence[Evaluation],
+        running: Sequence[Vector],
         budget: int | None,
         limited: bool,
         slots: int,
@@ -41,6 +42,7 @@ class Problem:
         self.structure = goal.structure()
         self.start = start
         self.history = history
+        self.running = running
         self.budget = budget
         self.limited = limited
         self.slots = slots

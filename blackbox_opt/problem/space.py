@@ -55,6 +55,15 @@ class Space:
             axis.admits(values[name]) for name, axis in self.axes.items()
         )
 
+    def at_bounds(self, values: Values) -> dict[str, str]:
+        """The free variables that sit on their "lower" or "upper" bound."""
+        return {
+            name: side
+            for name, axis in self.free.items()
+            for side, bound in (("lower", axis.lower), ("upper", axis.upper))
+            if not axis.variable.choices and abs(axis.encode(values[name]) - bound) < 1e-6
+        }
+
     def key(self, values: Values) -> tuple[Value, ...]:
         """Equal for two points exactly when they are the same run."""
         return tuple(values[name] for name in self.axes)

@@ -4,7 +4,7 @@ import dataclasses
 import typing
 from typing import Any
 
-from blackbox_opt.algorithms.interface import Method
+from blackbox_opt.method.interface import Method
 from blackbox_opt.registry import Registry
 
 

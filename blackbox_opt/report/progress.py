@@ -4,6 +4,7 @@ import contextlib
 import sys
 import textwrap
 import time
+from typing import Literal
 
 from blackbox_opt.events import FinishedRun, StartedStudy
 from blackbox_opt.hooks import hookimpl
@@ -16,7 +17,9 @@ _QUIET_SECONDS = 30
 class Progress:
     """A line for each improvement, for the first failures, and for any run after a silence."""
 
-    def __init__(self) -> None:
+    def __init__(self, detail: Literal["failures", "news", "all"] = "news") -> None:
+        """Beneath a live display, only the failures need lines."""
+        self._detail = detail
         self._budget: int | None = None
         self._failures = 0
         self._last_line = time.monotonic()
@@ -35,9 +38,9 @@ class Progress:
     def bbopt_run_finished(self, run: FinishedRun) -> None:
         self._failures += run.failure is not None
         early_failure = run.failure is not None and self._failures <= _FAILURES_SHOWN
-        if not (
-            run.improved or early_failure or time.monotonic() > self._last_line + _QUIET_SECONDS
-        ):
+        silence = time.monotonic() > self._last_line + _QUIET_SECONDS
+        is_news = self._detail == "news" and (run.improved or silence)
+        if not (early_failure or is_news or self._detail == "all"):
             return
         if run.failure is not None:
             news = f"failed: {run.failure}"
@@ -49,6 +52,11 @@ class Progress:
             news = f"best {run.objective:.10g}"
         else:
             news = f"infeasible, violation {run.violation:.4g}"
+        if self._detail == "all":
+            point = " ".join(f"{name}={value}" for name, value in run.variables.items())
+            result = "" if run.objective is None else f" -> {run.objective:.10g}"
+            first, *rest = news.split("\n")
+            news = "\n".join([f"{first}  [{point}{result}, {run.seconds:.3g} s]", *rest])
         self._say(f"run {run.number}{f'/{self._budget}' if self._budget else ''}  {news}")
 
     def _say(self, text: str) -> None:

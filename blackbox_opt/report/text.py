@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
 
     from blackbox_opt.engine.check import Checked
+    from blackbox_opt.engine.nudges import Nudges
     from blackbox_opt.events import Result
 
 _NEXT_STEPS = {
@@ -17,8 +19,8 @@ _NEXT_STEPS = {
     "time": "To go on, run the same command again.",
     "interrupted": "To go on, run the same command again, without --fresh.",
     "failed": (
-        "'bbopt check' shows what is written, run and read. If the set-up is right, run again to "
-        "try more points. If you mend something outside the spec, run again with --fresh."
+        "'bbopt check' shows what is written, run and read. Mend the cause, and run the same "
+        "command again: these failed points will be tried anew."
     ),
 }
 
@@ -32,18 +34,45 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def duration(seconds: float) -> str:
+    minutes, hours = int(seconds // 60), int(seconds // 3600)
+    if hours:
+        return f"{hours} h {minutes % 60:02} min"
+    return f"{minutes} min {int(seconds) % 60:02} s" if minutes else f"{int(seconds)} s"
+
+
 def describe_result(result: Result) -> str:
     parts = [f"{result.message} ({counted(result.evaluations, 'run')}, {result.failed} failed)"]
-    if result.variables is not None:
-        title = "Best design" if result.feasible else "Closest design (NOT feasible)"
-        if result.objective is not None:
-            title += f", objective {result.objective:.10g}"
-        parts.append(_table(title, result.variables))
-    parts += [_table("Outputs", result.outputs or {}), _list("Violated", result.violated)]
-    if result.best_dir:
-        parts.append(f"Its input and output files are in {result.best_dir}")
-    parts.append(_NEXT_STEPS.get(result.status, ""))
-    return printable("\n".join(filter(None, parts)))
+    parts.append(describe_design(vars(result)))
+    advice = _NEXT_STEPS.get(result.status, "")
+    if result.status in ("budget", "time") and result.feasible:
+        trend = "It was still improving." if result.improving else "The last runs gained little."
+        advice = f"{trend} {advice}"
+    elif result.status == "infeasible":
+        advice = "Loosen the violated constraints, or widen the bounds."
+        if result.improving:
+            advice = "It was still coming closer. Give it more runs."
+    report = f"For plots: bbopt report {shlex.quote(result.run_dir)}" if result.run_dir else ""
+    return printable("\n".join(filter(None, [*parts, advice, report])))
+
+
+def describe_design(found: Mapping[str, Any]) -> str:
+    """From the fields that a result and a status have in common."""
+    if found["variables"] is None:
+        return ""
+    title = "Best design" if found["feasible"] else "Closest design (NOT feasible)"
+    if found["objective"] is not None:
+        title += f", objective {found['objective']:.10g}"
+    bounds = {name: f"  (on its {side} bound)" for name, side in found["at_bounds"].items()}
+    variables = {name: f"{x}{bounds.get(name, '')}" for name, x in found["variables"].items()}
+    remarks = dict.fromkeys(found["binding"], "  (binds)")
+    remarks |= dict.fromkeys(found["violated"], "  (VIOLATED)")
+    margins = {name: f"{x:.4g}{remarks.get(name, '')}" for name, x in found["margins"].items()}
+    parts = [_table(title, variables), _table("Outputs", found["outputs"] or {})]
+    parts.append(_table("Constraint margins", margins) or _list("Violated", found["violated"]))
+    if found["best_dir"]:
+        parts.append(f"Its input and output files are in {found['best_dir']}")
+    return "\n".join(filter(None, parts))
 
 
 def describe_check(checked: Checked) -> str:
@@ -60,7 +89,35 @@ def describe_check(checked: Checked) -> str:
         verdict = "feasible" if checked.feasible else "not feasible"
         parts.append(f"The run worked: objective {checked.objective:.10g}, {verdict}.")
         parts += [_list("Violated", checked.violated), f"Its files are in {checked.folder}"]
+    if checked.nudges:
+        parts += _describe_nudges(checked.nudges)
     return printable("\n".join(filter(None, parts)))
+
+
+def _describe_nudges(found: Nudges) -> list[str]:
+    effects = {}
+    for nudge in found.nudges:
+        effect = (
+            f"changes {', '.join(nudge.changed)}"
+            if nudge.changed
+            else "has NO EFFECT on any output"
+        )
+        effect += ", as its input is written the same" * (nudge.same_input and not nudge.changed)
+        effect = f"FAILED: {nudge.error}" if nudge.error else effect
+        effects[nudge.variable] = (
+            "cannot move alone" if nudge.value is None else f"at {nudge.value}, {effect}"
+        )
+    digits = {
+        name: f"{count}" + " (few: print more, if you can)" * (count < 5)
+        for name, count in found.digits.items()
+    }
+    gaps = ", ".join(f"{name} moved by {gap:.3g}" for name, gap in found.differences.items())
+    verdict = "The simulator is repeatable: the start gave the same outputs twice."
+    if not found.repeatable:
+        verdict = (
+            f"The simulator is NOT repeatable. At the start again: {found.repeat_error or gaps}"
+        )
+    return [_table("Nudged", effects), _table("Significant digits seen", digits), verdict]
 
 
 def describe_algorithms(algorithms: Sequence[Mapping[str, Any]]) -> str:
@@ -79,7 +136,7 @@ def describe_algorithms(algorithms: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _table(title: str, values: Mapping[str, object]) -> str:
-    width = max(map(len, values), default=0)
+    width = min(max(map(len, values), default=0), 60)
     return _list(title, [f"{name:{width}}  {value}" for name, value in values.items()])
 
 

@@ -1,83 +1,140 @@
-"""A simulator that is a program: write its inputs, run it, read its outputs."""
+"""A simulator that is one program, or several: write its inputs, run it, read its outputs."""
 
 import logging
-import math
 import os
-import shlex
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from blackbox_opt.errors import suggest
-from blackbox_opt.settings import Setting, option, parse_duration
-from blackbox_opt.simulation.command_line import CommandLine, Environment, forgotten_copy
+from blackbox_opt.errors import BboptError
+from blackbox_opt.settings import Setting, is_list, is_mapping, option
+from blackbox_opt.simulation.command_line import Environment
+from blackbox_opt.simulation.inputs.precision import WrittenPrecision
 from blackbox_opt.simulation.interface import Run, RunFailed, Simulator, SpecContext
-from blackbox_opt.simulation.outputs import OutputRules
-from blackbox_opt.simulation.process import run_program
-from blackbox_opt.simulation.templates import WrittenPrecision
-from blackbox_opt.simulation.workspace import Workspace, WorkspaceKeys, name_in_run_folder
+from blackbox_opt.simulation.outputs.rules import FailOn, OutputRules
+from blackbox_opt.simulation.protocols import Call, Protocol, ProtocolKeys
+from blackbox_opt.simulation.steps import ProgramKeys, Step, StepKeys
+from blackbox_opt.simulation.workspace import Workspace, WorkspaceKeys
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
-class CommandKeys(WorkspaceKeys):
-    command: Setting = option(help="The program and its arguments.")
-    outputs: Setting = option(help="Each output's name, and the rule that finds it.")
-    shell: bool = option(False, "Whether /bin/sh runs the command.")
-    stdin: str | None = option(None, "The file in the run's folder that is standard input.")
+class ListingKeys(WorkspaceKeys):
+    outputs: Setting | None = option(None, "Each output's name, and the rule that finds it.")
+    instructions: Setting | None = option(None, "For each output file, PEST's instruction file.")
     fail_on: Setting | None = option(None, "Texts that fail a run, even at exit status 0.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandKeys(ListingKeys, ProgramKeys, ProtocolKeys):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepsKeys(ListingKeys):
+    steps: Setting = option(help="Commands that run one after another, in one folder.")
 
 
 class CommandSimulator(Simulator):
     def __init__(self, section: Setting, context: SpecContext) -> None:
-        keys = section.parse(CommandKeys)
-        self._rules = OutputRules(keys.outputs, keys.fail_on, context)
-        self.outputs = self._rules.names
-        self._workspace = Workspace(keys, context, self._rules.files)
-        self._environment = Environment(keys.env, context)
-        path = self._environment.search_path()
-        self._command = CommandLine(keys.command, keys.shell, context, self._workspace, path)
-        self.timeout = parse_duration(keys.timeout) if keys.timeout else math.inf
-        self._stdin = keys.stdin and name_in_run_folder(keys.stdin, section["stdin"])
-        if self._stdin and not self._workspace.provides(self._stdin):
-            raise section["stdin"].error(
-                f"no '{self._stdin}' is put in the run's folder. Add it to 'inputs' or 'copy'. "
-                + suggest(self._stdin, self._workspace.names)
-            )
-        self._precision = WrittenPrecision(
-            self._workspace.templates + self._command.templates + self._environment.templates,
-            context.variables,
+        keys = section.parse(StepsKeys) if "steps" in section else section.parse(CommandKeys)
+        self._protocol = _read_protocol(section, keys, context)
+        if not (keys.outputs or keys.instructions):
+            raise section.error("add 'outputs:'. Each output's name, and the rule that finds it.")
+        self._rules = OutputRules(
+            None if self._protocol else keys.outputs, keys.instructions, context
         )
-        for name in self._precision.unused:
+        self._fail_on = FailOn(keys.fail_on)
+        self.outputs = (*(self._protocol.names if self._protocol else ()), *self._rules.names)
+        self._workspace = Workspace(keys, context, self._rules.files)
+        self._environment = Environment(keys.env, keys.cores, context)
+        path = self._environment.search_path()
+        self._steps = [
+            Step(setting, step, number, context, self._workspace, path)
+            for number, setting, step in _read_steps(section, keys)
+        ]
+        self._folder, self._limits = context.folder, keys.limits
+        self._workdir = self._protocol.workdir if self._protocol else None
+        self.timeout = min(
+            self._limits.seconds, *(each.timeout or self._limits.seconds for each in self._steps)
+        )
+        self.run_policy = replace(keys.policy, alone=self._workdir is not None)
+        templates = [each for step in self._steps for each in step.command.templates]
+        self._precision = WrittenPrecision(
+            self._workspace.templates + templates + self._environment.templates, context.variables
+        )
+        for name in () if self._protocol else self._precision.unused:
             log.warning(
                 "The simulator never sees '%s': no field such as {{ %s }} holds it.", name, name
             )
 
     def run(self, run: Run) -> dict[str, float]:
         self._workspace.fill(run)
-        arguments, extra = self._command.render(run.variables)
-        environment = {**os.environ, **self._environment.render(run.variables), **extra}
-        redirection = f" < {shlex.quote(self._stdin)}" if self._stdin else ""
-        run.note("command", shlex.join(arguments) + redirection)
+        call = self._protocol.call(run) if self._protocol else Call([], {}, [])
+        environment = {**os.environ, **self._environment.render(run.variables), **call.environment}
+        limits = replace(self._limits, began=time.monotonic())
         try:
-            run_program(arguments, run, environment, self._stdin, self.timeout)
-            run.note("ended", "exit status 0")
-            self._rules.check_fail_on(run)
+            for step in self._steps:
+                try:
+                    step.run(run, environment, limits, call.arguments, self._workdir)
+                    run.note("ended", "exit status 0")
+                    self._fail_on.check(run, [*self._rules.files, *filter(None, [step.stdout])])
+                except RunFailed as failure:
+                    reason = f"{step.label}: {failure}" if step.label else str(failure)
+                    raise RunFailed(reason, failure.kind) from None
+                finally:
+                    if self._protocol:
+                        self._protocol.collect(call, run)
             self._workspace.check_rewritten(run)
-            return self._rules.read(run)
+            outputs = self._protocol.read(call, run) if self._protocol else {}
+            return outputs | self._rules.read(run, self._workspace.names)
         except RunFailed:
-            for word in self._command.left_behind:
-                if word not in self._rules.files and not (run.folder / word).exists():
-                    run.note("hint", forgotten_copy(word))
+            for step in () if self._workdir else self._steps:
+                step.note_forgotten_copies(run, self._rules.files)
             raise
 
     def fingerprint(self) -> dict[str, str]:
         return {
-            **self._command.fingerprint(),
+            **{name: text for step in self._steps for name, text in step.fingerprint().items()},
             **self._workspace.fingerprint(),
             **self._environment.fingerprint(),
-            **self._rules.fingerprint(),
-            "stdin": self._stdin or "",
+            **self._rules.fingerprint,
+            **self._fail_on.fingerprint,
+            **(self._protocol.fingerprint if self._protocol else {}),
         }
+
+    def files_to_send(self) -> list[Path]:
+        programs = [path for step in self._steps for path in step.command.sources]
+        return [] if self._workdir else [self._folder, *self._workspace.sources, *programs]
+
+    def check_worker(self) -> None:
+        self._workspace.check_links()
+        if self._workdir and not self._workdir.is_dir():
+            raise BboptError(f"It has no {self._workdir}. Share that, or use 'copy' for 'workdir'.")
+        for step in self._steps:
+            step.command.check_program(self._environment.search_path())
 
     def as_written(self, name: str, value: float) -> float:
         return self._precision(name, value)
+
+
+def _read_protocol(section: Setting, keys: object, context: SpecContext) -> Protocol | None:
+    protocol = keys.protocol if isinstance(keys, CommandKeys) else None
+    for key in ("workdir", "parameters_file", "results_file", "file_tag"):
+        if key in section and protocol != "dakota" and (key, protocol) != ("workdir", "nomad"):
+            raise section[key].error("this needs 'protocol: dakota'. Add that, or remove it.")
+    return Protocol(section, keys, context) if protocol and isinstance(keys, CommandKeys) else None
+
+
+def _read_steps(
+    section: Setting, keys: CommandKeys | StepsKeys
+) -> list[tuple[int, Setting, StepKeys]]:
+    if isinstance(keys, CommandKeys):
+        return [(0, section, StepKeys(command=keys.command, shell=keys.shell, stdin=keys.stdin))]
+    if not is_list(keys.steps) or not keys.steps.as_list():
+        raise keys.steps.error("list the steps, each as '- {name: mesh, command: ./mesher}'.")
+    return [
+        (number, item, item.parse(StepKeys) if is_mapping(item) else StepKeys(command=item))
+        for number, item in enumerate(keys.steps.as_list(), 1)
+    ]

@@ -5,31 +5,36 @@ import os
 import re
 import shlex
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from blackbox_opt.errors import BboptError
 from blackbox_opt.problem.space import Values
 from blackbox_opt.settings import Setting, is_list, plain
+from blackbox_opt.simulation.inputs.templates import FIELD, Template, parse_template
 from blackbox_opt.simulation.interface import SpecContext
-from blackbox_opt.simulation.templates import FIELD, Template
-from blackbox_opt.simulation.workspace import Workspace, digest, find_file
+from blackbox_opt.simulation.paths import digest, find_file
+from blackbox_opt.simulation.workspace import Workspace
 
 _SHELL_OPERATOR = re.compile(r"(?:^|\s)(\d?[<>]|\||&&|;)")
 _QUOTED = re.compile(r"""'[^']*'|"(?:[^"\\]|\\.)*"|\\.""")
 _INTERPRETER = re.compile(r"python[\d.]*|(ba|z|c|tc|k)?sh|perl|ruby|node|julia|Rscript|octave")
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "BBOPT_CORES")
 _INERT = re.compile(r"[\w.+/-]+", re.ASCII)
 
 
 def inline_template(text: str, setting: Setting, context: SpecContext) -> Template:
     if "\0" in text:
         raise setting.error("remove the NUL character.")
-    return Template(text, context, lambda _, message: setting.error(message))
+    return parse_template(text, context, lambda _, message: setting.error(message))
 
 
 class Environment:
     """The `env` of a simulator, on top of the worker's own."""
 
-    def __init__(self, setting: Setting | None, context: SpecContext) -> None:
+    def __init__(self, setting: Setting | None, cores: int | None, context: SpecContext) -> None:
+        # Dask's nanny sets these to 1, which would silently make a threaded simulator serial.
+        self._threads = dict.fromkeys(_THREAD_COUNTS, str(cores)) if cores else {}
         entries = setting.as_mapping() if setting else {}
         for name, entry in entries.items():
             if not re.fullmatch(r"[^=\0]+", name):
@@ -40,7 +45,8 @@ class Environment:
         ]
 
     def render(self, values: Values) -> dict[str, str]:
-        return {n: t.render(values) for n, t in zip(self._texts, self.templates, strict=True)}
+        pairs = zip(self._texts, self.templates, strict=True)
+        return self._threads | {name: template.render(values) for name, template in pairs}
 
     def search_path(self) -> str | None:
         """The PATH that the spec sets, if it sets a fixed one."""
@@ -60,7 +66,10 @@ class CommandLine:
         context: SpecContext,
         workspace: Workspace,
         path: str | None,
+        later: bool,
     ) -> None:
+        """`later` says that an earlier step may have made the files that this one names."""
+        self._later = later
         self._setting = setting
         self._folder = context.folder
         self._text = json.dumps([plain(setting), shell])
@@ -77,6 +86,7 @@ class CommandLine:
         fixed = [_fixed_text(word) for word in self._words]
         self._program = self._find_program(fixed[0], workspace, path) if fixed[0] else None
         self._files = self._find_files(fixed)
+        self.first = fixed[0] or ""
         self.left_behind = [
             word
             for word in fixed[1:]
@@ -84,18 +94,42 @@ class CommandLine:
             if not workspace.provides(word)
         ]
         runs_script = self._program and _INTERPRETER.fullmatch(self._program.name)
-        if runs_script and self.left_behind and self.left_behind[0] == fixed[1]:
+        if (
+            runs_script
+            and not (later or workspace.shared)
+            and self.left_behind
+            and self.left_behind[0] == fixed[1]
+        ):
             raise setting.error(forgotten_copy(self.left_behind[0]))
         self._relocated = words[0] if shell and self._program and "/" in words[0] else ""
 
     def fingerprint(self) -> dict[str, str]:
         return {"the command": self._text} | {name: digest(p) for name, p in self._files.items()}
 
-    def render(self, values: Values) -> tuple[list[str], dict[str, str]]:
-        """The arguments to execute, and what they need added to the environment."""
+    @property
+    def sources(self) -> list[Path]:
+        """The user's own files. A program on PATH, or elsewhere by its full path, is installed."""
+        own = "/" in self.first and not self.first.startswith(("/", "~"))
+        return [
+            path
+            for path in self._files.values()
+            if path != self._program or own or path.is_relative_to(self._folder)
+        ]
+
+    def check_program(self, path: str | None) -> None:
+        """On a worker, where a program on PATH may be in another place."""
+        if self._program and not os.access(self._program, os.X_OK):
+            if not (found := shutil.which(self.first, path=path)):
+                raise BboptError(f"It has no program '{self.first}'. Install that there.")
+            self._program = Path(found).absolute()
+
+    def render(self, values: Values, more: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+        """The arguments to execute, `more` last, and what they need added to the environment."""
         if self._script:
-            return self._render_script(self._script, values)
-        words = [word.render(values) for word in self._words]
+            arguments, texts = self._render_script(self._script, values)
+            script = f"{arguments.pop().rstrip()} {shlex.join(more)}" if more else arguments.pop()
+            return [*arguments, script], texts
+        words = [*(word.render(values) for word in self._words), *more]
         if self._program:
             words[0] = str(self._program)
         elif self._words[0].fields and "/" in words[0]:
@@ -132,7 +166,9 @@ class CommandLine:
             if "=" in word:
                 mend = "Set environment variables under 'env'."
             raise self._setting.error(f"there is no program '{word}' on PATH. {mend}")
-        if workspace.provides(word) or (self._script and not _is_file(self._folder / word)):
+        if workspace.provides(word) or (
+            (self._script or self._later) and not _is_file(self._folder / word)
+        ):
             return None
         program = find_file(word, self._setting, self._folder)
         if not program.is_file() or not os.access(program, os.X_OK):

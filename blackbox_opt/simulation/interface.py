@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -30,10 +30,21 @@ class Run:
     folder: Path
     cancelled: threading.Event
     notes: list[tuple[str, str]] = field(default_factory=list)
+    explaining: bool = False  # Whether its notes will be read, so that hints are worth their time.
 
     def note(self, topic: str, text: str) -> None:
         """Add a line to what `bbopt check` shows."""
         self.notes.append((topic, text))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunPolicy:
+    """What a simulator's runs need, and how they are to be treated."""
+
+    cores: int | None = None
+    seats: int | None = None
+    retries: int = 0
+    alone: bool = False  # One run at a time, unless the user gives `workers`.
 
 
 class Simulator(ABC):
@@ -44,6 +55,8 @@ class Simulator(ABC):
 
     timeout: float | None = None
     """The seconds that a run is allowed. Once raised, a point that timed out may run again."""
+
+    run_policy: RunPolicy = RunPolicy()
 
     @abstractmethod
     def run(self, run: Run) -> Mapping[str, float]:
@@ -57,6 +70,14 @@ class Simulator(ABC):
         """The value that the simulator reads when it is given `value` for a variable."""
         return value
 
+    def files_to_send(self) -> Iterable[Path]:
+        """For a worker that does not share our files. There, each `Path` that the simulator holds
+        to one of these leads to its copy. A folder is made, and what is in it is not sent."""
+        return ()
+
+    def check_worker(self) -> None:  # noqa: B027
+        """Called on each of a cluster's workers. Raises if something must be installed there."""
+
     def close(self) -> None:  # noqa: B027
         """Release what the runs have left open."""
 
@@ -67,6 +88,8 @@ class Reading:
 
     value: float
     source: str = ""
+    line: str = ""
+    span: tuple[int, int] | None = None  # Of the number, in that line.
 
 
 Reader: TypeAlias = Callable[[Path], Reading]

@@ -16,14 +16,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from blackbox_opt.settings import Setting, option, parse_duration
+from blackbox_opt.settings import Setting, option
 from blackbox_opt.simulation import python_host
 from blackbox_opt.simulation.command_line import Environment, forgotten_copy
+from blackbox_opt.simulation.inputs.precision import WrittenPrecision
 from blackbox_opt.simulation.interface import STDERR, STDOUT, Run, RunFailed, Simulator, SpecContext
-from blackbox_opt.simulation.listing import tail
-from blackbox_opt.simulation.process import Process, wait_until
-from blackbox_opt.simulation.templates import WrittenPrecision
-from blackbox_opt.simulation.workspace import Workspace, WorkspaceKeys, digest, find_file
+from blackbox_opt.simulation.outputs.listing import tail
+from blackbox_opt.simulation.paths import digest, find_file
+from blackbox_opt.simulation.process import Limits, Process, abridge, wait_until
+from blackbox_opt.simulation.workspace import Workspace, WorkspaceKeys
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +44,10 @@ class PythonSimulator(Simulator):
         self._source = context.folder / (self._module.replace(".", "/") + ".py")
         if self._module.endswith(".py"):
             self._source = find_file(self._module, self._setting, context.folder)
-            self._module = str(self._source)
         self._workspace = Workspace(keys, context, {})
-        self._environment = Environment(keys.env, context)
-        self.timeout = parse_duration(keys.timeout) if keys.timeout else math.inf
+        self._environment = Environment(keys.env, keys.cores, context)
+        self._limits = keys.limits
+        self.timeout, self.run_policy = self._limits.seconds, keys.policy
         self._precision = WrittenPrecision(
             self._workspace.templates + self._environment.templates, context.variables
         )
@@ -62,7 +63,7 @@ class PythonSimulator(Simulator):
         except IndexError:
             host = self._start_host(run, environment)
         host.send(run, environment)
-        reply = host.receive(run, self.timeout)
+        reply = host.receive(run, self._limits)
         self._idle.append(host)
         if "error" in reply:
             if (name := reply.get("missing")) and (self._folder / name).exists():
@@ -94,14 +95,22 @@ class PythonSimulator(Simulator):
     def as_written(self, name: str, value: float) -> float:
         return self._precision(name, value)
 
+    def files_to_send(self) -> list[Path]:
+        source = [self._source] if self._source.is_file() else []
+        return [self._folder, *source, *self._workspace.sources]
+
+    def check_worker(self) -> None:
+        self._workspace.check_links()
+
     def close(self) -> None:
         while self._idle:
             self._idle.pop().close(patience=1.0)
 
     def _start_host(self, run: Run, environment: dict[str, str]) -> "_Host":
-        host = _Host([self._module, self._function], self._folder, run, environment)
+        target = str(self._source) if self._module.endswith(".py") else self._module
+        host = _Host([target, self._function], self._folder, run, environment)
         try:
-            problem = host.receive(run, None).get("error")
+            problem = host.receive(run, Limits()).get("error")
         except RunFailed as failure:
             if run.cancelled.is_set():
                 raise
@@ -143,7 +152,7 @@ class _Host:
         with contextlib.suppress(OSError):  # If it has died, `receive` says how.
             self._socket.sendall(json.dumps(request).encode() + b"\n")
 
-    def receive(self, run: Run, timeout: float | None) -> dict[str, Any]:
+    def receive(self, run: Run, limits: Limits) -> dict[str, Any]:
         """The next reply. If none comes, the host is closed and `RunFailed` is raised."""
         data = bytearray()
         poller = select.poll()
@@ -161,9 +170,10 @@ class _Host:
             return data.endswith(b"\n")
 
         try:
-            wait_until(complete, run, timeout)
+            wait_until(complete, run, limits)
         except RunFailed:
             self.close()
+            abridge(run.folder)
             raise
         reply: dict[str, Any] = json.loads(data)
         return reply

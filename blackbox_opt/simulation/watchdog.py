@@ -2,7 +2,8 @@
 
 A process that runs simulators starts this file as a script, and tells it over a pipe which
 sessions are running. However that process ends, the pipe closes, and the script ends them.
-A child that it had no time to tell of is known by a mark in its environment.
+A process that has left its session, or that there was no time to tell of, is known by a mark in its
+environment.
 """
 
 import atexit
@@ -14,10 +15,10 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 GRACE_SECONDS = 1.0
-_MARK = "BBOPT_LAUNCH"
+MARK = "BBOPT_LAUNCH"
 
 _lock = threading.Lock()
 _script: subprocess.Popen[bytes] | None = None
@@ -39,27 +40,22 @@ def start() -> None:
             atexit.register(_script.communicate)
 
 
-@contextlib.contextmanager
-def launching() -> Iterator[dict[str, str]]:
-    """What to add to the environment of a child that is started, and watched, in this block."""
-    mark = uuid.uuid4().hex
-    _send(f"+{mark}\n")
-    try:
-        yield {_MARK: mark}
-    finally:
-        _send(f"-{mark}\n")
+def new_mark() -> str:
+    """For the environment of a child that is about to start."""
+    watch(mark := uuid.uuid4().hex)
+    return mark
 
 
-def watch(session: int) -> None:
-    _send(f"+{session}\n")
+def watch(name: int | str) -> None:
+    _send(f"+{name}\n")
 
 
-def forget(session: int) -> None:
-    _send(f"-{session}\n")
+def forget(*names: int | str) -> None:
+    _send("".join(f"-{name}\n" for name in names))
 
 
-def end_sessions(sessions: Collection[int]) -> None:
-    """Ask every process in these sessions to end, wait a little, then kill what remains.
+def end_processes(sessions: Collection[int], marks: Collection[str]) -> None:
+    """Ask those in these sessions or with these marks to end, wait a little, then kill them.
 
     A session holds more than a process group: `timeout` and `mpirun` start groups of their own.
     """
@@ -74,8 +70,9 @@ def end_sessions(sessions: Collection[int]) -> None:
         found = set()
         for pid in psutil.pids():
             with contextlib.suppress(OSError, psutil.Error):
-                if os.getsid(pid) in sessions:
-                    found |= {process := psutil.Process(pid), *process.children(recursive=True)}
+                process = psutil.Process(pid)
+                if os.getsid(pid) in sessions or process.environ().get(MARK) in marks:
+                    found |= {process, *process.children(recursive=True)}
         return found
 
     def send(processes: set[psutil.Process], number: int) -> None:
@@ -108,27 +105,13 @@ def _disown() -> None:
 os.register_at_fork(after_in_child=_disown)
 
 
-def _marked_sessions(marks: set[str]) -> set[int]:
-    import psutil
-
-    sessions = set()
-    for process in psutil.process_iter():
-        with contextlib.suppress(OSError, psutil.Error):
-            if process.environ().get(_MARK) in marks:
-                sessions.add(os.getsid(process.pid))
-    return sessions
-
-
 def _serve() -> None:
     names: set[str] = set()
     for line in sys.stdin:
         (names.add if line.startswith("+") else names.discard)(line[1:].strip())
     marks = {name for name in names if len(name) == 32}
-    sessions = {int(name) for name in names - marks}
-    if marks:
-        sessions |= _marked_sessions(marks)
-    if sessions:
-        end_sessions(sessions)
+    if names:
+        end_processes({int(name) for name in names - marks}, marks)
 
 
 if __name__ == "__main__":

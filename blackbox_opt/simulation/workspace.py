@@ -1,21 +1,20 @@
 """Fill a run's fresh folder: `inputs`, `copy` and `link`."""
 
-import codecs
 import glob
-import hashlib
+import math
 import os
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path, PurePosixPath
 
-from blackbox_opt.errors import BboptError, SpecError, suggest
-from blackbox_opt.settings import Setting, is_mapping, option
-from blackbox_opt.simulation.interface import STDERR, STDOUT, Run, RunFailed, SpecContext
-from blackbox_opt.simulation.templates import Template
-
-MAX_TEMPLATE_BYTES = 100_000_000
+from blackbox_opt.errors import BboptError
+from blackbox_opt.settings import Setting, option, parse_duration, parse_size
+from blackbox_opt.simulation.inputs.files import Input, read_input
+from blackbox_opt.simulation.inputs.templates import Template
+from blackbox_opt.simulation.interface import Run, RunFailed, RunPolicy, SpecContext
+from blackbox_opt.simulation.paths import digest, find_file, name_in_run_folder
+from blackbox_opt.simulation.process import Limits
 
 _LONG_AGO = 10**9  # The time stamp of an input that the simulator is due to overwrite.
 _SAMPLE_BYTES = 1 << 20
@@ -28,18 +27,21 @@ class WorkspaceKeys:
     link: Setting | None = option(None, "Large read-only files and folders, linked in.")
     env: Setting | None = option(None, "Environment variables to set.")
     timeout: Setting | None = option(None, "How long one run may take.")
+    max_output: Setting | None = option(None, "How much one run may print.")
+    cores: int | None = option(None, "The cores that one run uses.", at_least=1)
+    seats: int | None = option(None, "The most runs at once that licences allow.", at_least=1)
+    retries: int = option(0, "How often a failed run is tried again.", at_least=0)
 
+    @property
+    def policy(self) -> RunPolicy:
+        return RunPolicy(cores=self.cores, seats=self.seats, retries=self.retries)
 
-@dataclass(frozen=True)
-class InputKeys:
-    template: str = option(help="The file, with {{ fields }}, that the input is made from.")
-
-
-@dataclass(frozen=True)
-class _Input:
-    template: Template
-    mode: int
-    digest: str
+    @property
+    def limits(self) -> Limits:
+        return Limits(
+            parse_duration(self.timeout) if self.timeout else math.inf,
+            parse_size(self.max_output) if self.max_output else Limits.printed,
+        )
 
 
 class Workspace:
@@ -47,9 +49,10 @@ class Workspace:
         self, keys: WorkspaceKeys, context: SpecContext, output_files: Mapping[str, Setting]
     ) -> None:
         self._inputs = {
-            name_in_run_folder(name, entry): _read_input(entry, context)
+            name_in_run_folder(name, entry): read_input(entry, context)
             for name, entry in (keys.inputs.as_mapping() if keys.inputs else {}).items()
         }
+        self.shared = bool(getattr(keys, "workdir", None))  # The command runs in another folder.
         self._rewritten = [name for name in self._inputs if name in output_files]
         self._links = _find_sources(keys.link, context.folder)
         # An old output is left behind, so that a run which writes nothing cannot pass it off.
@@ -59,6 +62,9 @@ class Workspace:
             for name, path in _walk(top, source).items()
             if name not in output_files and name not in self._inputs
         }
+        for name, entry in (keys.inputs.as_mapping() if keys.inputs else {}).items():
+            if any(PurePosixPath(name) in PurePosixPath(each).parents for each in self.names):
+                raise entry.error(f"'{name}' is also the name of a folder. Rename one.")
         for link in self._links:
             for name in (*self._inputs, *self._copies, *output_files, *self._links.keys() - {link}):
                 if keys.link and PurePosixPath(name).is_relative_to(link):
@@ -75,12 +81,25 @@ class Workspace:
     def names(self) -> list[str]:
         return [*self._inputs, *self._copies, *self._links]
 
+    @property
+    def sources(self) -> list[Path]:
+        return list(self._copies.values())
+
+    def check_links(self) -> None:
+        for path in self._links.values():
+            if not path.exists():
+                raise BboptError(f"It has no {path}. Put it there, or move it to 'copy'.")
+
+    def add_input(self, name: str, source: Input) -> None:
+        self._inputs[name] = source
+
+    def is_linked(self, name: str) -> bool:
+        return any(PurePosixPath(name).is_relative_to(link) for link in self._links)
+
     def provides(self, name: str) -> bool:
         """Whether a run's folder will hold this file or folder."""
-        path = PurePosixPath(name)
-        return any(path.is_relative_to(link) for link in self._links) or any(
-            PurePosixPath(each).is_relative_to(path) for each in self.names
-        )
+        inside = (PurePosixPath(each).is_relative_to(name) for each in self.names)
+        return self.is_linked(name) or any(inside)
 
     def fingerprint(self) -> dict[str, str]:
         parts = {f"the template of '{name}'": each.digest for name, each in self._inputs.items()}
@@ -102,7 +121,7 @@ class Workspace:
             for name, path in self._links.items():
                 _with_parents(run.folder / name).symlink_to(path)
             for name, each in self._inputs.items():
-                _write_input(name, each, run)
+                each.write(name, run)
             for name in self._rewritten:
                 os.utime(run.folder / name, (_LONG_AGO, _LONG_AGO))
         except OSError as error:  # This says nothing about the point, so it is no failed run.
@@ -116,38 +135,6 @@ class Workspace:
                 raise RunFailed(f"the simulator did not write to {name}", "output")
 
 
-def name_in_run_folder(name: str, setting: Setting) -> str:
-    path = PurePosixPath(name)
-    if path.is_absolute() or ".." in path.parts or not path.parts or "\0" in name:
-        raise setting.error(
-            f"'{name}' is not inside the run's own folder. Give a name with no leading / or '..'."
-        )
-    if str(path) in (STDOUT, STDERR):
-        raise setting.error(f"'{name}' is where the simulator's printing goes. Use another name.")
-    return str(path)
-
-
-def find_file(name: str, setting: Setting, folder: Path) -> Path:
-    """A readable file or folder that the spec names."""
-    path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path's raises on an unknown user)
-    if not os.path.exists(path):  # noqa: PTH110 (Path's raises on a long name)
-        nearby = [each.name for each in path.parent.glob("*")] if len(name) < 256 else []
-        raise setting.error(f"there is no '{name}' in {folder}. {suggest(path.name, nearby)}")
-    if not os.access(path, os.R_OK):
-        raise setting.error(f"'{name}' cannot be read. Check its permissions.")
-    return path
-
-
-def digest(content: Path | bytes) -> str:
-    if isinstance(content, bytes):
-        return hashlib.sha256(content).hexdigest()
-    try:
-        with content.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except PermissionError:  # A program may be executable and not readable.
-        return f"{content.stat().st_size} bytes"
-
-
 def _sample(path: Path) -> str:
     """A digest of a large file's size and ends. Its date would change whenever it is moved."""
     with path.open("rb") as file:
@@ -155,34 +142,6 @@ def _sample(path: Path) -> str:
         size = file.seek(0, os.SEEK_END)
         file.seek(max(len(head), size - _SAMPLE_BYTES))
         return f"{size} {digest(head + file.read())}"
-
-
-def _read_input(entry: Setting, context: SpecContext) -> _Input:
-    if not is_mapping(entry):
-        raise entry.error("write an input as {template: beam.inp.tpl}.")
-    path = find_file(entry.parse(InputKeys).template, entry["template"], context.folder)
-    if not path.is_file() or path.stat().st_size > MAX_TEMPLATE_BYTES:
-        raise entry.error(f"a template must be a file of at most {MAX_TEMPLATE_BYTES} bytes.")
-    data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"{\0{" in data:
-        raise _template_error(path, 1, "the file is UTF-16. Save it as UTF-8 or ASCII.")
-    text = data.decode(errors="surrogateescape")  # Any other encoding survives, byte for byte.
-    template = Template(text, context, partial(_template_error, path))
-    return _Input(template, path.stat().st_mode & 0o777 | 0o600, digest(data))
-
-
-def _template_error(path: Path, line: int, message: str) -> SpecError:
-    return SpecError(f"{path}:{line}: {message}")
-
-
-def _write_input(name: str, source: _Input, run: Run) -> None:
-    pieces = list(source.template.pieces(run.variables))
-    path = _with_parents(run.folder / name)
-    path.write_bytes("".join(text for text, _ in pieces).encode(errors="surrogateescape"))
-    path.chmod(source.mode)
-    for text, field in pieces:
-        if field:
-            run.note("wrote", f"{name}:{field.line}  {field.source} -> '{text}'")
 
 
 def _find_sources(setting: Setting | None, folder: Path) -> dict[str, Path]:

@@ -3,8 +3,8 @@
 import dataclasses
 from collections.abc import Mapping
 
-from blackbox_opt.algorithms.interface import Abilities, Method
 from blackbox_opt.errors import suggest
+from blackbox_opt.method.interface import Abilities, Method
 from blackbox_opt.problem.space import Space
 from blackbox_opt.registry import Registry
 from blackbox_opt.settings import Setting, from_python, is_mapping, without

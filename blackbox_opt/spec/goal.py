@@ -14,7 +14,7 @@ from blackbox_opt.expressions import (
     parse_comparisons,
     parse_expression,
 )
-from blackbox_opt.problem.goal import Goal, Outputs, Undefined
+from blackbox_opt.problem.goal import Goal, Margin, Outputs, Undefined
 from blackbox_opt.problem.space import Values
 from blackbox_opt.problem.structure import Structure
 from blackbox_opt.problem.variables import Variable
@@ -68,6 +68,10 @@ class Constraint:
             gap = -gap
         gap -= self.tolerance
         return sys.float_info.min if gap == 0 and self.relation in ("<", ">") else gap
+
+    def margin(self, known: Values) -> Margin:
+        sizes = [abs(float(side(known))) for side in (self.left, self.right)]
+        return Margin(str(self), 0.0 - self.excess(known), max(sizes) if min(sizes) else 1.0)
 
 
 class ExpressionGoal(Goal):
@@ -131,6 +135,10 @@ class ExpressionGoal(Goal):
     def violated(self, constraints: Sequence[float]) -> list[str]:
         pairs = zip(self._constraints, constraints, strict=True)
         return [str(constraint) for constraint, excess in pairs if excess > 0]
+
+    def margins(self, values: Values, outputs: Outputs) -> list[Margin]:
+        known = {**outputs, **values}
+        return [each.margin(known) for each in self._constraints]
 
     def gradient(self, values: Values, outputs: Outputs) -> dict[str, float] | None:
         known = {**outputs, **values}

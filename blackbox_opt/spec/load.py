@@ -9,14 +9,19 @@ from blackbox_opt.problem.variables import NumberAxis
 from blackbox_opt.registry import Registry
 from blackbox_opt.settings import Setting, choose_kind, is_mapping, option, parse_duration
 from blackbox_opt.simulation.interface import Simulator, SpecContext
-from blackbox_opt.simulation.workspace import find_file
+from blackbox_opt.simulation.paths import find_file
 from blackbox_opt.spec.algorithm import read_algorithm
+from blackbox_opt.spec.cluster import read_cluster
+from blackbox_opt.spec.earlier_runs import read_earlier_runs
 from blackbox_opt.spec.goal import ExpressionGoal
-from blackbox_opt.spec.variables import read_variables
+from blackbox_opt.spec.nomad import read_nomad
+from blackbox_opt.spec.nomad_file import is_nomad
+from blackbox_opt.spec.text_file import read_text
+from blackbox_opt.spec.variables import read_point, read_variables
 from blackbox_opt.spec.yaml_file import read_yaml
 from blackbox_opt.study import Keep, Stop, Study
 
-_KEEP_WORDS = {"all": Keep(all=True), "best": Keep(failures=0), "none": Keep(False, 0)}
+KEEP_WORDS = {"all": Keep(all=True), "best": Keep(failures=0), "none": Keep(False, 0)}
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,14 @@ class SpecKeys:
     maximize: Setting | None = option(None, "An expression over outputs and variables.")
     constraints: Setting | None = option(None, "Comparisons that a design must satisfy.")
     gradient: Setting | None = option(None, "The objective's derivative in each variable.")
+    starts: Setting | None = option(None, "Further points to run first.")
+    earlier_runs: Setting | None = option(None, "CSV files of runs that were made elsewhere.")
     algorithm: Setting | None = option(None, "A name, or a name with options.")
     stop: Setting | None = option(None, "When to stop.")
     workers: int | None = option(None, "How many simulations run at once.", at_least=1)
+    cluster: Setting | None = option(None, "Batch jobs to start as workers.")
     seed: int = option(0, "The seed of all that is random.", at_least=0)
+    synchronous: bool = option(False, "Whether runs go in whole waves, for exact repeatability.")
     keep: Setting | None = option(None, "Which runs keep their folders.")
     plugins: Setting | None = option(None, "Python files that implement hooks.")
 
@@ -50,7 +59,12 @@ class KeepKeys:
 
 def load_spec(path: Path, registry: Registry, algorithm: str | None = None) -> Study:
     """Read and check a spec, and add its plugins to the registry. Nothing is run."""
-    root = read_yaml(path)
+    text = read_text(path)
+    nomad = path.suffix not in (".yaml", ".yml") and is_nomad(text)
+    root = read_nomad(path, text, workdir=str(Path.cwd())) if nomad else read_yaml(path, text)
+    for key in ("cores", "retries", "seats", "timeout"):
+        if key in root.as_mapping():
+            raise root[key].error("this belongs under 'simulator'. Move it there.")
     keys = root.parse(SpecKeys)
     folder = path.parent.resolve()
     for item in keys.plugins.as_list() if keys.plugins else []:
@@ -69,6 +83,16 @@ def load_spec(path: Path, registry: Registry, algorithm: str | None = None) -> S
         goal.check_names(simulator.outputs)
     space = Space(variables, simulator.as_written)
     _check_writable(space, keys.variables)
+    tables = keys.earlier_runs.as_list() if keys.earlier_runs else []
+    earlier = [
+        read_earlier_runs(
+            find_file(each.parse(str), each, folder),
+            space,
+            goal.output_names,
+            simulator.outputs or (),
+        )
+        for each in tables
+    ]
     return Study(
         space=space,
         goal=goal,
@@ -78,6 +102,12 @@ def load_spec(path: Path, registry: Registry, algorithm: str | None = None) -> S
         keep=_read_keep(keys.keep) if keys.keep else Keep(),
         workers=keys.workers,
         seed=keys.seed,
+        earlier_runs=tuple(run for table in earlier for run in table),
+        starts=tuple(
+            read_point(each, space) for each in (keys.starts.as_list() if keys.starts else ())
+        ),
+        synchronous=keys.synchronous,
+        batch=read_cluster(keys.cluster, simulator.run_policy.cores or 1) if keys.cluster else None,
     )
 
 
@@ -113,6 +143,6 @@ def _read_keep(section: Setting) -> Keep:
     if is_mapping(section):
         keys = section.parse(KeepKeys)
         return Keep(keys.best, keys.failures)
-    if (word := section.parse(str)) not in _KEEP_WORDS:
+    if (word := section.parse(str)) not in KEEP_WORDS:
         raise section.error("write all, best or none, or {best: true, failures: 5}.")
-    return _KEEP_WORDS[word]
+    return KEEP_WORDS[word]

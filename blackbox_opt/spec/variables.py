@@ -7,8 +7,17 @@ from typing import Literal
 
 from blackbox_opt.errors import suggest
 from blackbox_opt.numerals import parse_numeral
+from blackbox_opt.problem.space import Space, Values
 from blackbox_opt.problem.variables import Grid, Value, Variable
-from blackbox_opt.settings import Setting, check_name, is_list, is_mapping, is_quoted, option
+from blackbox_opt.settings import (
+    Setting,
+    check_keys,
+    check_name,
+    is_list,
+    is_mapping,
+    is_quoted,
+    option,
+)
 
 MAX_VARIABLES = 1000
 
@@ -40,6 +49,19 @@ def read_variable(name: str, entry: Setting) -> Variable:
         raise entry.error("write a variable as {start: 20, lower: 5, upper: 60}.")
     keys = entry.parse(VariableKeys)
     return _read_choices(name, entry) if keys.choices else _read_number(name, entry, keys)
+
+
+def read_point(entry: Setting, space: Space) -> Values:
+    """A variable that it does not name stays at its start."""
+    check_keys(entry, space.axes)
+    values = dict(space.start)
+    for name, item in entry.as_mapping().items():
+        axis = space.axes[name]
+        value = item.parse(str) if isinstance(axis.start, str) else item.parse(float)
+        if not axis.admits(value) or value in (math.inf, -math.inf):
+            raise item.error(f"{value} is not an allowed value. Mind the bounds, step and choices.")
+        values[name] = value
+    return space.snap(space.encode(values))[0]
 
 
 def _read_choices(name: str, entry: Setting) -> Variable:

@@ -1,7 +1,5 @@
 """Read a YAML file into settings, with none of YAML 1.1's guesses about types."""
 
-import codecs
-import re
 from pathlib import Path
 
 import yaml
@@ -9,15 +7,13 @@ import yaml
 from blackbox_opt.errors import SpecError
 from blackbox_opt.settings import Setting, is_mapping
 
-MAX_BYTES = 1_000_000
 MAX_VALUES = 100_000
 MAX_DEPTH = 30
 
 _CURLY_QUOTES = "\u2018\u2019\u201c\u201d\u201e"
 
 
-def read_yaml(path: Path) -> Setting:
-    text = _read_text(path)
+def read_yaml(path: Path, text: str) -> Setting:
     try:
         root = yaml.compose(text, Loader=_ShallowLoader)
     except yaml.MarkedYAMLError as error:
@@ -31,27 +27,6 @@ def read_yaml(path: Path) -> Setting:
     if root is None:
         return Setting(None, where=f"{path}:1")
     return _Converter(path).convert(root, root.start_mark.line + 1, "", 0)
-
-
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise SpecError(f"{path}: cannot read the spec: {error.strerror}.") from None
-    if len(data) > MAX_BYTES:
-        raise SpecError(f"{path}: the spec is larger than the limit of {MAX_BYTES} bytes.")
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise SpecError(f"{path}:{line}: this line is not UTF-8. Save the file as UTF-8.") from None
-    return re.sub(r"\r\n?", "\n", text)
 
 
 def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> SpecError:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from blackbox_opt.algorithms.interface import Abilities
 from blackbox_opt.engine.resume import replay
+from blackbox_opt.method.interface import Abilities
 from blackbox_opt.problem.space import Space, Vector
 from blackbox_opt.problem.variables import Variable
 from blackbox_opt.simulation.function import FunctionGoal, FunctionSimulator

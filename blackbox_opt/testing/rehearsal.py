@@ -8,7 +8,7 @@ from typing import Literal
 
 from blackbox_opt.engine.journal import RunRecord
 from blackbox_opt.engine.search import Search
-from blackbox_opt.engine.tasks import execute
+from blackbox_opt.engine.workers.tasks import execute
 from blackbox_opt.problem.evaluation import Evaluation
 from blackbox_opt.study import Study
 
@@ -39,7 +39,7 @@ def rehearse(
     records: list[RunRecord] = []
     rounds, flying = [], search.pending
     while len(records) < runs:
-        free = slots - len(flying)
+        free = slots if study.synchronous else slots - len(flying)
         new = search.propose(free)
         rounds += [len(new)] if new else []
         if not (flying := flying + new):

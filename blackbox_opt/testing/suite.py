@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from blackbox_opt.algorithms.interface import Method
 from blackbox_opt.errors import describe
+from blackbox_opt.method.interface import Method
 from blackbox_opt.problem.space import Space
 from blackbox_opt.registry import Registry
 from blackbox_opt.settings import from_python

@@ -4,14 +4,20 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from blackbox_opt.algorithms.mads import MadsOptions, eadmads
-from blackbox_opt.plugin import Batch, Problem, Steps, Vector
+from blackbox_opt.plugin import Algorithm, Batch, Problem, Steps, Vector, from_generator
 
 
-def admission(problem: Problem) -> Steps:
+def admission(problem: Problem) -> Algorithm:
     """The nearest point with a margin that outlasts rounding, or else a direct search."""
-    for margin in (1e-6, 1e-4, 1e-2, 1, 0):
-        yield Batch([nearest_admissible(problem, problem.start, margin)])
-    yield from eadmads(problem, MadsOptions(search="speculative"))
+    margins = (1e-6, 1e-4, 1e-2, 1, 0)
+    points = (nearest_admissible(problem, problem.start, margin) for margin in margins)
+    if (x := next(filter(problem.admissible, points), None)) is None:
+        return eadmads(problem, MadsOptions(search="speculative"))
+    return from_generator(lambda *_: only(x))(problem, None)
+
+
+def only(x: Vector) -> Steps:
+    yield Batch([x])
 
 
 def nearest_admissible(problem: Problem, start: Vector, margin: float) -> Vector:

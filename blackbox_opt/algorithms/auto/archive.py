@@ -35,6 +35,8 @@ class Archive:
         self.runs = 0
         self._points: dict[bytes, Point] = {}
         self._seen: set[bytes] = set()
+        self.flying: dict[bytes, Vector] = {}
+        self._excused: set[bytes] = set()
         self._x = np.zeros((_CAPACITY, problem.n))
         self._usable, self._crashed = np.zeros((2, _CAPACITY), dtype=bool)
         self._first: float | None = None
@@ -80,6 +82,10 @@ class Archive:
     def expect(self, x: Vector) -> None:
         """Note that this point has been proposed."""
         self._seen.add(_key(x))
+        self.flying[_key(x)] = x
+
+    def landed(self, x: Vector) -> None:
+        self.flying.pop(_key(x), None)
 
     def find(self, x: Vector) -> Point | None:
         return self._points.get(_key(x))
@@ -102,6 +108,7 @@ class Archive:
 
     def excuse(self, failed: Point) -> None:
         """Its failure says nothing about the points around it."""
+        self._excused.add(_key(failed.x))
         self.crashed[(self.x == failed.x).all(axis=1)] = False
 
     def nearest(
@@ -150,7 +157,8 @@ class Archive:
         row = len(self._points)
         self._points[_key(point.x)] = point
         self._x[row], self._y[row] = point.x, 0 if point.y is None else point.y
-        self._usable[row], self._crashed[row] = point.y is not None, point.y is None
+        self._usable[row] = point.y is not None
+        self._crashed[row] = point.y is None and _key(point.x) not in self._excused
 
     def _forget(self) -> None:
         points, half = self.points, _CAPACITY // 2

@@ -23,6 +23,7 @@ class LocalSearch:
         self._descent: Scripted | None = None
         self._may_descend = True
         self._unit = region.n + 1
+        self._credit = 0.0
         self._trail: deque[Point] = deque(maxlen=_DESCENT * self._unit + 1)  # The best at each run.
         self._start = self.best = start
         self._precision = 1e-6
@@ -60,12 +61,24 @@ class LocalSearch:
                 self._trust.adopt(self.best)
             return self.propose()
         self.done = proposer.done
+        if self._descent and not proposal:  # Its line search leaves slots free.
+            proposer = self._trust
+            if self.best.rank < proposer.best.rank:
+                proposer.adopt(self.best)
+            proposal = proposer.propose()
         return proposal and Proposal(proposal.x, tag=(proposer, proposal.tag))
 
     def tell(self, tag: tuple[Proposer, Any], point: Point) -> None:
         proposer, inner = tag
         proposer.tell(inner, point)
         self.best = min(self.best, point, key=rank_of)
+        if self._descent and proposer is not self._descent:
+            return
+        # Runs made at once learn nothing from each other, and so count for less.
+        self._credit += self._unit / (self._unit + self._trust.flying * (proposer is self._trust))
+        if self._credit < 1 and self._trust.flying:
+            return
+        self._credit = max(self._credit - 1, 0)
         self._trail.append(self.best)
         if self._descent:
             self.done |= self._gain(_DESCENT) <= self._negligible

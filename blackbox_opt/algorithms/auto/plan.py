@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from blackbox_opt.algorithms.auto import terrain
+from blackbox_opt.algorithms.auto.admission import only
 from blackbox_opt.algorithms.auto.archive import Point
 from blackbox_opt.algorithms.auto.local import LocalSearch
 from blackbox_opt.algorithms.auto.poll import Poll
 from blackbox_opt.algorithms.auto.proposer import Proposer, Scripted, Shared
 from blackbox_opt.algorithms.auto.region import Region
 from blackbox_opt.algorithms.auto.sampler import Sampler
-from blackbox_opt.plugin import Batch, Steps, Vector
+from blackbox_opt.plugin import Steps, Vector
 
 _PATIENCE = 2  # Rounds with no gain that end a study for which the user has set no limit.
 
@@ -42,12 +43,21 @@ class Plan:
             if self._leader:
                 yield self._leader.resume()
             fruitless = 0 if self._gained_on(best) else fruitless + 1
+            if fruitless:
+                yield self._script(self._poll.neighbors(grid_steps=True))
             if fruitless and self._leader:
                 yield self._script(self._poll.around(self._leader.region))
             if archive.runs == runs:
                 return
 
-    def sampler(self) -> Sampler:
+    def spare(self, others: int) -> Iterator[Proposer]:
+        """Work for slots that the lead and so many other spares leave free."""
+        if others % 2:
+            yield from self._other_starts(1)
+        else:
+            yield self._sampler(slots=min(4 * (self._problem.n + 1), len(self._archive.flying) + 1))
+
+    def _sampler(self, slots: int | None = None) -> Sampler:
         """In turn: wide around the best point, wide somewhere new, and narrow around the best."""
         problem, center = self._problem, self._archive.best.x
         turn, kind = divmod(next(self._samplers), 3)
@@ -57,7 +67,7 @@ class Plan:
         elif kind and (x := terrain.unvisited(self._archive, self._shared.random)) is not None:
             center = np.where(problem.categorical, center, x)
         growth = min(1.5**turn, 3)
-        return Sampler(self._shared, Region.upright(problem, center, deviations), growth)
+        return Sampler(self._shared, Region.upright(problem, center, deviations), growth, slots)
 
     def _begin(self) -> Iterator[Proposer]:
         """From a start, with a design; or from earlier runs, at the size at which they ended."""
@@ -65,9 +75,9 @@ class Plan:
         region = Region.upright(self._problem, archive.best.x, 1.0)
         _, z = archive.nearest(region, 2 * n + 1, archive.usable)
         warm = len(z) > 2 * n and region.n > 0
-        if warm:
+        if warm and not self._problem.running:
             region = replace(region, axes=region.axes * np.clip(np.linalg.norm(z[-1]), 1e-4, 1))
-        yield from self._search(archive.best, region, design=not warm)
+        yield from self._search(archive.best, region, design=not (warm or self._problem.running))
 
     def _search(self, start: Point, region: Region, design: bool = False) -> Iterator[Proposer]:
         if region.n:
@@ -103,7 +113,7 @@ class Plan:
         # Where the best point fails a verdict, there is nothing to rank by but the wrong thing.
         forbidden = self._shared.hazards.forbids(self._archive.best)
         if not (forbidden or self._problem.categorical.all()):
-            sampler = self.sampler()
+            sampler = self._sampler()
             yield sampler
             yield from self._refine(sampler.region)
 
@@ -130,7 +140,7 @@ class Plan:
         while archive.runs < until:
             if (x := terrain.unvisited(archive, self._shared.random)) is None:
                 return
-            yield self._script(_run(x))
+            yield self._script(only(x))
             if (start := archive.find(x)) and not self._shared.hazards.forbids(start):
                 reach = 0.1 * terrain.span(problem, x)
                 yield from self._search(start, Region.upright(problem, x, reach))
@@ -146,7 +156,3 @@ class Plan:
 
     def _script(self, steps: Steps) -> Scripted:
         return Scripted(self._problem, steps)
-
-
-def _run(x: Vector) -> Steps:
-    yield Batch([x])

@@ -28,12 +28,20 @@ class Poll:
         self._level = 2  # The size is 2^-level.
         self._polls = 0
 
-    def neighbors(self) -> Steps:
-        """Move by one grid step or one choice, for as long as that gains."""
-        archive = self._shared.archive
+    def neighbors(self, grid_steps: bool = False) -> Steps:
+        """Change one choice, or trade two grid values, for as long as that gains.
+
+        Single steps on a grid are the models' to find, so they are polled only as a last resort.
+        """
+        problem, archive = self._shared.problem, self._shared.archive
         while True:
             center = archive.best
-            points = self._ordered(self._shared.problem.neighbors(center.x), 1.0)
+            moves = problem.neighbors(center.x)
+            # Where a sum is fixed, one variable can move only if another makes room.
+            swaps = [y for x in moves if not problem.admissible(x) for y in problem.neighbors(x)]
+            swaps = self._ordered(list({y.tobytes(): y for y in swaps}.values()), 1.0)
+            moves = [x for x in moves if grid_steps or (x != center.x)[problem.categorical].any()]
+            points = self._ordered(moves, 1.0) + swaps[: 4 * problem.n]
             yield Batch(points, until=partial(self._has_moved, center))
             if archive.best is center:
                 return

@@ -58,6 +58,13 @@ class Region:
         x[..., self.free] += z @ self.axes.T
         return x
 
+    def walls(self, problem: Problem, radius: float = 1) -> tuple[Matrix, Vector]:
+        """The bounds that cut the ball of this radius, as rows @ z <= room."""
+        room = np.r_[problem.upper - self.center, self.center - problem.lower]
+        room = room[np.tile(self.free, 2)] / np.tile(self.reach[self.free], 2)
+        near = room < radius
+        return np.vstack([self.directions, -self.directions])[near], room[near]
+
     def holding(self, held: Mask) -> "Region":
         """Its cross-section through the center, with these coordinates held too."""
         kept = self._inverse[:, ~held[self.free]]
@@ -68,6 +75,25 @@ class Region:
         """Scaled by `factor` along a unit vector in z."""
         change = (factor - 1) * np.outer(self.axes @ direction, direction)
         return replace(self, axes=self.axes + change)
+
+    def quadratic_from(self, other: "Region", hessian: Matrix) -> Matrix:
+        """A Hessian in another region's z, turned to this one's. The sizes are taken as equal."""
+        if other.axes is self.axes:
+            return hessian
+        change = other._inverse @ self.axes
+        change /= np.linalg.norm(change) / np.sqrt(self.n)
+        return np.asarray(change.T @ hessian @ change)
+
+    def following(self, hessian: Matrix, floor: float, rate: float) -> "Region":
+        """Part of the way to the shape in which this curvature is the same in all directions."""
+        values, vectors = np.linalg.eigh(hessian)
+        values = np.abs(values) + floor
+        if not values.max() > 0:
+            return self
+        logs = np.log(values + 1e-4 * values.max())
+        logs = np.clip(logs - logs.mean(), -2, 2)
+        stretch = np.exp(-rate / 2 * (logs - logs.mean()))
+        return replace(self, axes=self.axes @ (vectors * stretch) @ vectors.T)
 
     def within(self, limits: Vector) -> "Region":
         """Pressed until it reaches no farther than these limits, and is not too thin to invert."""

@@ -19,19 +19,25 @@ from blackbox_opt.plugin import Proposal
 
 
 class Sampler:
-    def __init__(self, shared: Shared, region: Region, growth: float) -> None:
-        """The region's axes are the first deviations. `growth` enlarges the population."""
+    def __init__(self, shared: Shared, region: Region, growth: float, slots: int | None) -> None:
+        """The region's axes are the first deviations. `growth` enlarges the population.
+
+        It takes at most `slots`, or else all that there are.
+        """
         self._problem, self._archive, self._hazards = shared.problem, shared.archive, shared.hazards
         self._random = shared.random
         self._modeller = Modeller(self._archive, self._hazards, spacing=0.15)
         # A generation ends when this many results have landed, whichever generation they are of.
         usual = 4 + 3 * math.log(region.n)
-        self._quota = max(round(0.7 * growth * usual), self._problem.slots // 2)
+        self._slots = slots or math.inf
+        crowd = slots or len(self._archive.flying) + 1
+        self._quota = max(round(0.7 * growth * usual), crowd // 2)
         size = round(5.5 * self._quota)
         self._gaussian = Gaussian(region.center[region.free], region.axes, size)
         self._landed = self._flying = 0
         self._stale = 0  # Generations since it last found a better point.
         self._idle = 0  # Generations in a row with no new point.
+        self._echoes = 0  # Generations in a row whose models pointed at another's best point.
         self._first_spread = 0.0
         self._waiting: list[int] = []
         self._surrogate: Surrogate | None = None
@@ -41,7 +47,7 @@ class Sampler:
         self.done = False
 
     def propose(self) -> Proposal | None:
-        while not self.done:
+        while not self.done and self._flying < self._slots:
             if self._waiting and self._landed < self._quota:
                 index = self._waiting.pop(0)
                 x = self._points[index] = self._problem.snap(self._points[index])
@@ -85,7 +91,7 @@ class Sampler:
         behind = best.f - archive.best.f if best and best.feasible else 0
         # It hands over to a local search once it has settled, or cannot catch up with the best.
         settled = archive.best.feasible and spread < max(1e-4 * self._first_spread, 0.03 * behind)
-        stale = self._idle > 3 or self._stale > 12 + self.region.n
+        stale = self._idle > 3 or self._echoes > 3 or self._stale > 12 + self.region.n
         return bool(settled or stale or self.region.reach.max() < 1e-12)
 
     def _place(self) -> None:
@@ -107,6 +113,10 @@ class Sampler:
         drawn[outside] = second[outside]
         if len(s.objective.polynomials.z) > region.n + 1 and not self._idle:
             drawn[0] = s.region.place(Subproblem(s).solve(tolerance=1e-4).z)
+            best = self._archive.best
+            gap = np.linalg.norm(region.local(drawn[0]) - region.local(best.x))
+            known = best is not self.best and (best.x == drawn[0])[~region.free].all()
+            self._echoes = self._echoes + 1 if known and gap < 0.03 else 0
         self._drawn = drawn.clip(problem.lower, problem.upper)
         gridded = problem.discrete[region.free].any()
         self._points = np.array([problem.snap(x) if gridded else x for x in self._drawn])

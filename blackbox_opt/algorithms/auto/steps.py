@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from blackbox_opt.algorithms.auto import terrain
-from blackbox_opt.algorithms.auto.archive import Archive
+from blackbox_opt.algorithms.auto.archive import Archive, Point
 from blackbox_opt.algorithms.auto.region import Matrix, Region
 from blackbox_opt.algorithms.auto.subproblem import Subproblem
 from blackbox_opt.algorithms.auto.surrogate import Surrogate
@@ -16,11 +16,23 @@ from blackbox_opt.plugin import Problem, Vector
 @dataclass(frozen=True)
 class Step:
     x: Vector
-    length: float  # As a fraction of the region's radius.
+    length: float  # As a fraction of the radius that it was allowed.
     price: float  # The merit is f + price * violation.
     gain: float  # In merit, as predicted.
     curvature: Matrix  # The Lagrangian's Hessian.
     size: float  # About how much the objective changes across the region.
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A step that is being run, and what is needed to judge it."""
+
+    surrogate: Surrogate
+    step: Step
+    origin: Point
+    size: float  # The radius that it was allowed, in units of the search's first.
+    blind: bool  # The slope was in doubt, so a failure does not show that the region is too large.
+    typical: bool = True  # It is the models' own step, at about the region's size.
 
 
 def design(problem: Problem, region: Region) -> list[Vector]:
@@ -34,9 +46,22 @@ def design(problem: Problem, region: Region) -> list[Vector]:
     return first + second
 
 
-def step(s: Surrogate, archive: Archive, random: np.random.Generator, spare: float) -> Step:
+def opening(problem: Problem) -> list[Vector]:
+    """A point along each axis. Further slots get the rest of the design, then other directions."""
+    region = Region.upright(problem, problem.start, 1.0)
+    points = design(problem, region)[: max(region.n, problem.slots - 1)]
+    count = max(problem.slots - 1 - len(points), 0) if region.n else 0
+    random = np.random.default_rng(problem.seed)
+    z = random.standard_normal((count, region.n))
+    z *= 2 ** random.uniform(-0.5, 1.5, (count, 1)) / np.linalg.norm(z, axis=1, keepdims=True)
+    return [*points, *region.place(z)]
+
+
+def step(
+    s: Surrogate, archive: Archive, random: np.random.Generator, spare: float, radius: float = 1
+) -> Step:
     """`spare` is how much worse than the center the best feasible point is."""
-    problem, subproblem = s.problem, Subproblem(s)
+    problem, subproblem = s.problem, Subproblem(s, radius)
     # A step right up to a fence halves the doubt about where that fence is.
     clearance = np.array([1e-9] * s.exact + [0.0] * len(s.fences))
     solution = subproblem.solve(clearance=clearance)
@@ -50,7 +75,7 @@ def step(s: Surrogate, archive: Archive, random: np.random.Generator, spare: flo
             z = z + (inside - z) * (np.clip(0.3 * gain / loss, 0, 1) if loss > 0 else 1)
     price = 1.5 * solution.soft.sum() + 1e-3 * subproblem.size
     if problem.discrete[s.region.free].any():
-        x = _onto_grid(s, archive, random, z, price)
+        x = _onto_grid(s, archive, random, z, price, radius)
     else:
         x = problem.snap(s.region.place(z))
         for _ in range(3 * s.exact):
@@ -67,12 +92,17 @@ def step(s: Surrogate, archive: Archive, random: np.random.Generator, spare: flo
     curvature = subproblem.hessian(solution.pieces)
     if s.constraints:
         curvature += s.constraints.hessian(solution.soft / s.constraints.sizes)
-    length = float(np.linalg.norm(z))
+    length = float(np.linalg.norm(z)) / radius
     return Step(x, length, price, gain + price * mend, curvature, subproblem.size)
 
 
 def _onto_grid(
-    s: Surrogate, archive: Archive, random: np.random.Generator, z: Vector, price: float
+    s: Surrogate,
+    archive: Archive,
+    random: np.random.Generator,
+    z: Vector,
+    price: float,
+    radius: float,
 ) -> Vector:
     """The best of several roundings that is new, and of the step with the grid values held."""
     problem, region = s.problem, s.region
@@ -85,7 +115,7 @@ def _onto_grid(
         z = region.local(np.array(points))
         merits = s.f(z) + price * (s.violation(z) + s.trespass(z))
         for x in (points[0], points[merits.argmin()], region.center):
-            held = Subproblem(s, pin=(gridded, x[gridded])).solve(region.local(x))
+            held = Subproblem(s, radius, pin=(gridded, x[gridded])).solve(region.local(x))
             points.append(problem.snap(region.place(held.z)))
     points = [x for x in points if archive.is_open(x)] or [region.center]
     z = region.local(np.array(points))
@@ -101,7 +131,7 @@ def repair(s: Surrogate, archive: Archive, direction: Vector, price: float) -> V
     if ((s.trespass(z) > 0) | (np.abs(z @ direction) < 0.2 * reach)).all():
         points += [problem.snap(region.place(_farthest(s, sign * direction))) for sign in (1, -1)]
         z = region.local(np.array(points))
-    merits, along = s.f(z) + price * s.violation(z), np.round(np.abs(z @ direction), 1)
+    merits, along = s.merit(z, price), np.round(np.abs(z @ direction), 1)
     for index in np.lexsort((merits, -along, s.trespass(z) > 0)):
         if archive.is_open(points[index]):
             return points[int(index)]
@@ -110,11 +140,7 @@ def repair(s: Surrogate, archive: Archive, direction: Vector, price: float) -> V
 
 def _farthest(s: Surrogate, direction: Vector) -> Vector:
     """Within the region, the bounds and the hard limits."""
-    region, problem = s.region, s.problem
-    reach = region.reach[region.free]
-    up = np.minimum((problem.upper - region.center)[region.free] / reach, 2)
-    down = np.minimum((region.center - problem.lower)[region.free] / reach, 2)
-    axes = region.directions
+    walls, room = s.region.walls(s.problem)
     margin = np.array([1e-7] * s.exact + [each.margin for each in s.fences])
     found = minimize(
         lambda z: (z @ z / 2 - z @ direction, z - direction),
@@ -123,8 +149,8 @@ def _farthest(s: Surrogate, direction: Vector) -> Vector:
         method="SLSQP",
         constraints={
             "type": "ineq",
-            "fun": lambda z: np.concatenate([up - axes @ z, down + axes @ z, -s.hard(z) - margin]),
-            "jac": lambda z: np.vstack([-axes, axes, -s.hard_jacobian(z)]),
+            "fun": lambda z: np.concatenate([room - walls @ z, -s.hard(z) - margin]),
+            "jac": lambda z: np.vstack([-walls, -s.hard_jacobian(z)]),
         },
         options={"maxiter": 10, "ftol": 1e-9},
     ).x

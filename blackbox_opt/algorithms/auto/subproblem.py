@@ -25,15 +25,13 @@ class Solution:
 
 
 class Subproblem:
-    def __init__(self, surrogate: Surrogate, pin: tuple[Mask, Vector] | None = None) -> None:
-        """`pin` holds some of the region's free coordinates at given values."""
-        self._surrogate = surrogate
+    def __init__(
+        self, surrogate: Surrogate, radius: float = 1, pin: tuple[Mask, Vector] | None = None
+    ) -> None:
+        """`radius` is in units of the region's. `pin` holds free coordinates at given values."""
+        self._surrogate, self._radius = surrogate, radius
         problem, region, model = surrogate.problem, surrogate.region, surrogate.objective
-        reach = np.tile(region.reach[region.free], 2)
-        room = np.r_[problem.upper - region.center, region.center - problem.lower]
-        room = room[np.tile(region.free, 2)] / reach
-        self._walls = np.vstack([region.directions, -region.directions])[room < 1]
-        self._room = room[room < 1]
+        self._walls, self._room = region.walls(problem, radius)
         if pin:
             held, values = pin
             rows = region.directions[held[region.free]]
@@ -41,7 +39,7 @@ class Subproblem:
             self._walls = np.vstack([self._walls, rows, -rows])
             self._room = np.r_[self._room, shift + 1e-7, 1e-7 - shift]
 
-        y, ranges = model.value, 1.5 * model.sizes + 3 * model.bend
+        y, ranges = model.value, 1.5 * radius * model.sizes + 3 * radius**2 * model.bend
         self._squares = slice(1, 1 + problem.structure.squares)
         self._plain = np.eye(len(y))[0]
         self._maxima: list[Rows] = []
@@ -109,7 +107,7 @@ class Subproblem:
 
         def room(v: Vector) -> Vector:
             z, values = v[:n], offset + linear @ v
-            values[0] = (1 - z @ z) / 2
+            values[0] = (self._radius**2 - z @ z) / 2
             if hard:
                 values[hards] -= s.hard(z)
             if soft:
@@ -140,7 +138,11 @@ class Subproblem:
                 constraints={"type": "ineq", "fun": room, "jac": jacobian},
                 options={"maxiter": 15, "ftol": tolerance},
             ).x
-        v = found if np.linalg.norm(found[:n]) < 10 and np.isfinite(found).all() else v
+        v = (
+            found
+            if np.linalg.norm(found[:n]) < 10 * self._radius and np.isfinite(found).all()
+            else v
+        )
         multipliers = np.zeros(ends[-1])
         if (soft or len(rivals)) and (active := room(v) < 1e-5).any():
             keep = np.arange(len(v)) != (n if slack else -1)
@@ -148,7 +150,7 @@ class Subproblem:
             multipliers[active] = nnls(rows.T, gradient(v)[keep], maxiter=100 * len(rows))[0]
         slopes = self._slopes(s.objective.value)
         slopes[rivals] = multipliers[ceilings]
-        z = v[:n] / max(1.0, float(np.linalg.norm(v[:n])))
+        z = v[:n] / max(1.0, float(np.linalg.norm(v[:n])) / self._radius)
         return Solution(z, multipliers[softs] * self.size, slopes)
 
     def inside(self, z: Vector, margins: Vector, clearance: Vector) -> Vector:
@@ -186,12 +188,12 @@ class Subproblem:
         if s.constraints or s.exact or s.fences or self._maxima:
             return s.origin
         values, vectors = np.linalg.eigh(self._hessian / self.size)
-        g = vectors.T @ self._gradient / self.size
+        g = vectors.T @ self._gradient / self.size / self._radius
         values = values + max(-values[0], 0) + 1e-12
         for _ in range(20):
             z = -g / values
             if (length := np.linalg.norm(z)) < 1.01:
                 break
             values += (length - 1) * length**2 / (z * z / values).sum()
-        z = vectors @ z / max(length, 1)
+        z = self._radius * vectors @ z / max(length, 1)
         return z if s.f(z) < self._f0 and (self._walls @ z <= self._room).all() else s.origin

@@ -94,6 +94,14 @@ class Surrogate:
     def violation(self, z: Any) -> Any:
         return self.soft(z).max(axis=-1, initial=0)
 
+    def merit(self, z: Any, price: float) -> Any:
+        return self.f(z) + price * self.violation(z)
+
+    def blindest(self) -> tuple[float, Vector]:
+        """The greatest doubt of any model's slope, and its direction."""
+        models = [each for each in (self.objective, self.constraints) if each]
+        return max((each.polynomials.blindest() for each in models), key=lambda each: each[0])
+
     def violation_of(self, point: Point) -> float:
         if not self.constraints or point.y is None:
             return 0.0

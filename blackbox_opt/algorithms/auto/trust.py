@@ -1,6 +1,6 @@
 """A trust region whose shape follows the curvature, on models of all the runs near it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,35 +8,34 @@ from blackbox_opt.algorithms.auto import steps, terrain
 from blackbox_opt.algorithms.auto.archive import Point, rank_of
 from blackbox_opt.algorithms.auto.proposer import Shared
 from blackbox_opt.algorithms.auto.region import Region
+from blackbox_opt.algorithms.auto.spread import Spread
 from blackbox_opt.algorithms.auto.surrogate import Modeller, Surrogate
 from blackbox_opt.plugin import Proposal
 
 _MOST_IDLE = 8  # It has converged after shrinking so often in a row with no point to propose.
 
 
-@dataclass(frozen=True)
-class _Trial:
-    surrogate: Surrogate
-    step: steps.Step
-    blind: bool  # The slope was in doubt, so a failure does not show that the region is too large.
-
-
 class TrustRegion:
     def __init__(self, shared: Shared, start: Point, region: Region, design: bool) -> None:
         self._problem, self._archive, self._hazards = shared.problem, shared.archive, shared.hazards
-        self._random = shared.random
+        self._shared = shared
         self._modeller = Modeller(self._archive, self._hazards, spacing=0.02)
         self._queue = steps.design(self._problem, region) if design else []
-        self._flying = 0
+        self.flying = 0
         self._in_doubt = not design
         self._repairs = 0  # Since the last change of size.
         self._price = 0.0
+        self._size = 1.0
+        self._spread: Spread | None = None
         self._surrogate: Surrogate | None = None
-        self._start = self.center = self.best = start
+        self.center = self.best = start
         self.region = region
         self.done = False
         self.success = 1.0  # The recent share of steps that did as predicted.
         self.promise = np.inf  # The last step's predicted gain, if its slope was sure.
+        self._start = start if design else self._archive.find(0 * start.x) or start
+        for point in self._archive.points if self._problem.running else ():
+            self._widen_if_unfelt(point)
 
     def merit(self, point: Point) -> float:
         if self._hazards.forbids(point):
@@ -51,33 +50,37 @@ class TrustRegion:
 
     def propose(self) -> Proposal | None:
         proposal = Proposal(self._queue.pop(0)) if self._queue else None
+        if self._archive.flying and not (proposal or self.done):
+            proposal = self._alongside()
         idle = 0
-        while not (proposal or self._flying or self.done):
+        while not (proposal or self.flying or self.done):
             proposal = self._next(idle)
             idle += 1
             self.done |= not proposal and idle == _MOST_IDLE
-        self._flying += proposal is not None
+        self.flying += proposal is not None
         return proposal
 
-    def tell(self, trial: _Trial | None, point: Point) -> None:
-        self._flying -= 1
+    def tell(self, trial: steps.Trial | None, point: Point) -> None:
+        self.flying -= 1
         self.best = min(self.best, point, key=rank_of)
         if trial is None:
             self._widen_if_unfelt(point)
             if point.rank < self.center.rank and (self.center.feasible or not self._price):
                 self.center = point
             return
-        step, n = trial.step, self.region.n
+        step, n, crowd = trial.step, self.region.n, self.flying + 1
+        if not n:  # Every variable has come to rest while this step was running.
+            return
         if self._hazards.forbids(point):
             # The fence has learnt from it, and needs some runs at each size to find its tilt.
-            self._resize(1 - 0.5 / (n + 1))
+            self._resize(1 - 0.5 / (n + crowd))
             return
-        before, after = self.merit(self.center), self.merit(point)
+        before, after = self.merit(trial.origin), self.merit(point)
         ratio = (before - after) / step.gain
         self.center = min(self.center, point, self.best, key=self.merit)
-        self.success += ((ratio > 0.1) - self.success) / (2 * (n + 1))
+        self.success += trial.typical * ((ratio > 0.1) - self.success) / (2 * (n + 1))
         s = trial.surrogate
-        self._reshape(step, limited=bool(s.constraints or s.fences or s.exact))
+        self._reshape(trial, crowd)
         # Along a fence, a short step or a good one says little of the right size.
         least, growth = (0.8, 1.3) if s.fences else (0.5, 2.0)
         if ratio > 0.1:
@@ -85,21 +88,36 @@ class TrustRegion:
         else:
             self._in_doubt = True
             factor = 0.9 if trial.blind else 0.6 * min(max(step.length, 0.4), 1)
+        factor *= trial.size / self._size
         # With many variables, the models need more runs to follow a change of size.
-        self._resize(factor ** min(1, 2 / np.sqrt(n)))
+        rate = min(1, 2 / np.sqrt(n))
+        if self.center is not point:  # The others in flight will have their say too.
+            rate /= crowd**0.6
+        self._resize((factor if ratio > 0.1 else min(factor, 1)) ** rate)
+
+    def _alongside(self) -> Proposal | None:
+        """A point to run beside those in flight. Twice a quadratic's terms is all it can use."""
+        n, spread = self.region.n, self._spread
+        if self.flying >= (n + 1) * (n + 2):
+            return None
+        moved = not spread or spread.first.origin is not self.center
+        if not spread or moved or self._archive.runs > spread.runs + self.flying // 8:
+            if not (s := self._fit()):
+                return None
+            spread = self._spread = Spread(
+                self._shared, self._trial(s, s.blindest()[0] > 1), self._spare
+            )
+        in_doubt, self._in_doubt = self._in_doubt, False
+        return spread.repair(in_doubt) or (
+            spread.step(self.flying) if self._gains(spread.first.step) else None
+        )
 
     def _next(self, idle: int) -> Proposal | None:
-        self._hold_stuck_variables()
-        region = self.region
-        s = self._modeller.fit(region) if region.n else None
-        if not s or self._hazards.forbids(self.center):
+        if not (s := self._fit()):
             self.done = True
             return None
-        self._surrogate = s
-        models = [each for each in (s.objective, s.constraints) if each]
-        doubt, direction = max(
-            (each.polynomials.blindest() for each in models), key=lambda each: each[0]
-        )
+        region = s.region
+        doubt, direction = s.blindest()
         blind = doubt > 1 and self._repairs <= 2 * region.n
         in_doubt, self._in_doubt = self._in_doubt, False
         if blind and (in_doubt or doubt > 1e3):
@@ -112,17 +130,35 @@ class TrustRegion:
                     self.region = region.pressed(direction, max(along, 0.01))
                 return Proposal(x)
             blind = False
-        spare = self.best.f - self.center.f if self.best.feasible else np.inf
-        step = steps.step(s, self._archive, self._random, spare)
-        self._price = step.price
-        self.promise = np.inf if blind else step.gain
-        if step.gain > 1e-15 * abs(self.center.f) and self._archive.is_open(step.x):
-            return Proposal(step.x, _Trial(s, step, blind))
+        trial = self._trial(s, blind)
+        if self._gains(trial.step) and self._archive.is_open(trial.step.x):
+            return Proposal(trial.step.x, trial)
         self._in_doubt = True
         if not blind:
             gentle = idle < 3 and (self._problem.discrete[region.free].any() or s.fences)
             self._resize(0.6 if gentle else 0.2)
         return None
+
+    def _fit(self) -> Surrogate | None:
+        self._hold_stuck_variables()
+        s = self._modeller.fit(self.region) if self.region.n else None
+        if not s or self._hazards.forbids(self.center):
+            return None
+        self._surrogate = s
+        return s
+
+    def _trial(self, s: Surrogate, blind: bool) -> steps.Trial:
+        step = steps.step(s, self._archive, self._shared.random, self._spare)
+        self._price = step.price
+        self.promise = np.inf if blind else step.gain
+        return steps.Trial(s, step, self.center, self._size, blind)
+
+    @property
+    def _spare(self) -> float:
+        return self.best.f - self.center.f if self.best.feasible else np.inf
+
+    def _gains(self, step: steps.Step) -> bool:
+        return step.gain > 1e-15 * abs(self.center.f)
 
     def _widen_if_unfelt(self, point: Point) -> None:
         """A start of 1e-17 that stands for 0 gives its variable a step too small to matter."""
@@ -151,17 +187,14 @@ class TrustRegion:
         self.region = replace(region, axes=region.axes * factor).within(span)
         self._modeller.rescale(factor)
         self._repairs = 0
+        self._size *= factor
 
-    def _reshape(self, step: steps.Step, limited: bool) -> None:
-        """Go part of the way to the shape in which the curvature is the same in all directions."""
-        values, vectors = np.linalg.eigh(step.curvature)
-        # Against a limit the slope stays, and beside it a slight curvature means nothing.
-        values = np.abs(values) + 0.1 * step.size * limited
-        if values.max() > 0:
-            logs = np.log(values + 1e-4 * values.max())
-            logs = np.clip(logs - logs.mean(), -2, 2)
+    def _reshape(self, trial: steps.Trial, crowd: int) -> None:
+        s, region = trial.surrogate, self.region
+        if (s.region.free == region.free).all():
+            # Against a limit the slope stays, and beside it a slight curvature means nothing.
+            floor = 0.1 * trial.step.size * bool(s.constraints or s.fences or s.exact)
+            curvature = region.quadratic_from(s.region, trial.step.curvature)
             # With many variables the curvature is a poor guess, and its errors feed on the shape.
-            rate = min(0.2, (4 / len(logs)) ** 2)
-            stretch = np.exp(-rate / 2 * (logs - logs.mean()))
-            axes = self.region.axes @ (vectors * stretch) @ vectors.T
-            self.region = replace(self.region, axes=axes)
+            rate = min(0.2, (4 / region.n) ** 2) / crowd**1.5
+            self.region = region.following(curvature, floor, rate)

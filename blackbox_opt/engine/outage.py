@@ -1,0 +1,32 @@
+"""Tell a simulator that has stopped working, as when its licence server is down, from bad points.
+
+After a long run of failures, a point that has worked is run again. If that fails too, the failures
+say nothing about their points.
+"""
+
+from blackbox_opt.engine.history import UNDEFINED
+from blackbox_opt.engine.journal import RunRecord
+
+_FIRST_SUSPICION = 15
+_PROBES = 2  # One may fail by chance.
+
+
+class Outage:
+    def __init__(self) -> None:
+        self.streak: list[RunRecord] = []  # The failures since a run last worked.
+        self._suspicious = _FIRST_SUSPICION
+
+    def note(self, record: RunRecord) -> None:
+        if record.failure is None or record.failure.kind == UNDEFINED:
+            self._suspicious *= 2 if self.suspected else 1
+            self.streak = []
+        elif record.failure.kind != "input":  # The simulator was not even started.
+            self.streak.append(record)
+
+    @property
+    def suspected(self) -> bool:
+        return len(self.streak) >= self._suspicious
+
+    @property
+    def certain(self) -> bool:
+        return self.suspected and sum(each.aside == "probe" for each in self.streak) >= _PROBES

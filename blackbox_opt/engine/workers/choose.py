@@ -1,0 +1,41 @@
+"""Choose where a study's runs happen, and start or join that place."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from blackbox_opt.engine.workers.batch import batch_client
+from blackbox_opt.engine.workers.local import LocalRunner, local_client
+from blackbox_opt.engine.workers.remote import RemoteRunner
+from blackbox_opt.engine.workers.roster import Roster
+from blackbox_opt.engine.workers.runner import InlineRunner, Runner
+from blackbox_opt.study import Study
+
+
+def is_inline(study: Study, client: Any) -> bool:
+    return study.keep is None and study.workers == 1 and client is None
+
+
+def open_runner(
+    study: Study, client: Any, work: Path | None, stack: ExitStack
+) -> tuple[Runner, int]:
+    """The runner, and how many slots it is expected to have."""
+    simulator, policy = study.simulator, study.simulator.run_policy
+    workers = study.workers or (1 if policy.alone else math.inf)
+    cores, cap = policy.cores or 1, min(workers, policy.seats or math.inf)
+    if is_inline(study, client):
+        return InlineRunner(simulator), 1
+    if client is None and not study.batch:
+        from dask.system import CPU_COUNT
+
+        slots = int(min(study.workers or max(CPU_COUNT // cores, 1), cap))
+        return LocalRunner(stack.enter_context(local_client(slots)), simulator, work, slots), slots
+    planned = 0
+    if client is None and study.batch and work:
+        client = stack.enter_context(batch_client(study.batch, work.with_name("jobs")))
+        planned = study.batch.count * (study.batch.options["cores"] // cores)
+    roster = Roster(client, simulator, work)
+    stack.callback(roster.close)
+    slots = int(min(planned or roster.expected_slots or study.workers or 1, cap))
+    return RemoteRunner(client, roster, cap), slots

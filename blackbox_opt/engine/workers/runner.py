@@ -1,0 +1,43 @@
+"""What the loop asks of the place where runs happen, and the simplest such place."""
+
+import threading
+from typing import Protocol
+
+from blackbox_opt.engine.workers.tasks import Outcome, execute
+from blackbox_opt.problem.space import Values
+from blackbox_opt.simulation.interface import Simulator
+
+
+class Runner(Protocol):
+    def slots(self) -> int:
+        """How many runs can go on at once. On a cluster it changes, and may be 0."""
+
+    def start(self, values: Values) -> None: ...
+
+    def next_outcome(self, seconds: float) -> Outcome | None:
+        """The next run to end, if one ends within this time."""
+
+    def stop(self) -> list[Outcome]:
+        """End the runs in flight, and give those that had finished after all."""
+
+
+class InlineRunner:
+    """Calls the simulator when its outcome is asked for."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._waiting: list[Values] = []
+
+    def slots(self) -> int:
+        return 1
+
+    def start(self, values: Values) -> None:
+        self._waiting.append(values)
+
+    def next_outcome(self, seconds: float) -> Outcome | None:
+        if not self._waiting:
+            return None
+        return execute(self._simulator, self._waiting.pop(), None, threading.Event())
+
+    def stop(self) -> list[Outcome]:
+        return []

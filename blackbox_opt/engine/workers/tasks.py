@@ -1,0 +1,84 @@
+"""One run, as a worker sees it."""
+
+import math
+import socket
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from blackbox_opt.engine.journal import Failure, RunRecord
+from blackbox_opt.problem.space import Values
+from blackbox_opt.simulation.disk import check_room
+from blackbox_opt.simulation.interface import STDERR, STDOUT, Run, RunFailed, Simulator
+from blackbox_opt.simulation.outputs.listing import tail
+
+
+class AwayFolder(Protocol):
+    """A run's folder on a worker that does not share our files."""
+
+    def fetch(self, target: Path) -> bool: ...
+
+    def discard(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Outcome:
+    values: Values
+    outputs: dict[str, float]
+    failure: Failure | None
+    notes: list[tuple[str, str]]
+    started: float
+    seconds: float
+    host: str
+    folder: Path | None
+    away: AwayFolder | None = None
+
+    def record(self, number: int, asks: Sequence[int]) -> RunRecord:
+        return RunRecord(
+            number=number,
+            variables=dict(self.values),
+            outputs=self.outputs,
+            failure=self.failure,
+            started=round(self.started, 6),
+            seconds=round(self.seconds, 6),
+            host=self.host,
+            asks=list(asks),
+        )
+
+
+def execute(
+    simulator: Simulator,
+    values: Values,
+    folder: Path | None,
+    cancelled: threading.Event,
+    explaining: bool = False,
+) -> Outcome:
+    run = Run(
+        variables=dict(values), folder=folder or Path(), cancelled=cancelled, explaining=explaining
+    )
+    started, clock = time.time(), time.monotonic()
+    outputs, failure = {}, None
+    try:
+        outputs = {name: float(value) for name, value in simulator.run(run).items()}
+        for name, value in outputs.items():
+            if not math.isfinite(value):
+                outputs = {name: each for name, each in outputs.items() if math.isfinite(each)}
+                spelt = "NaN" if math.isnan(value) else value
+                raise RunFailed(f"output '{name}': the value is {spelt}", "not finite")
+    except RunFailed as error:
+        failure = Failure(
+            kind=error.kind,
+            reason=str(error),
+            command=dict(run.notes).get("command", ""),
+            stdout=tail(folder / STDOUT, lines=5) if folder else "",
+            stderr=tail(folder / STDERR) if folder else "",
+        )
+    seconds = time.monotonic() - clock
+    if folder and not cancelled.is_set():
+        check_room(folder, failure.reason + failure.stdout + failure.stderr if failure else None)
+    return Outcome(
+        values, outputs, failure, run.notes, started, seconds, socket.gethostname(), folder
+    )

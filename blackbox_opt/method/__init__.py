@@ -1,0 +1,1 @@
+"""What an algorithm is to the engine, and the adapters for generators and solvers."""

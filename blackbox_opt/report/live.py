@@ -1,0 +1,110 @@
+"""Progress on a terminal: a few lines that are redrawn in place."""
+
+import time
+from collections import Counter
+from typing import Self
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from blackbox_opt.events import FinishedRun, StartedStudy
+from blackbox_opt.hooks import hookimpl
+from blackbox_opt.report.text import duration, printable
+
+_BARS = "▁▂▃▄▅▆▇█"
+_TREND_WIDTH = 20
+
+
+class Dashboard:
+    def __init__(self, console: Console) -> None:
+        self._study: StartedStudy | None = None
+        self._began = time.monotonic()
+        self._runs = self._busy = self._slots = 0
+        self._failures: Counter[str] = Counter()
+        self._bests: list[tuple[int, float]] = []
+        self._violation: float | None = None
+        self._binding: list[str] = []
+        self._plain = console.options.ascii_only
+        self._live = Live(console=console, get_renderable=self.render, transient=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    @hookimpl
+    def bbopt_study_started(self, study: StartedStudy) -> None:
+        self._study, self._began = study, time.monotonic()
+        self._runs, self._slots = study.evaluations, study.slots
+        self._failures, self._binding = Counter(study.failures), list(study.binding)
+        self._bests = [] if study.best is None else [(study.evaluations, study.best)]
+        self._live.start(refresh=True)
+
+    @hookimpl
+    def bbopt_slots_changed(self, busy: int, slots: int) -> None:
+        self._busy, self._slots = busy, slots
+
+    @hookimpl
+    def bbopt_run_finished(self, run: FinishedRun) -> None:
+        self._runs += 1
+        if run.failure_kind:  # A new object, as another thread is drawing.
+            self._failures = self._failures + Counter([run.failure_kind])
+        if run.improved and run.feasible and run.objective is not None:
+            self._bests.append((run.number, run.objective))
+            self._binding = list(run.binding)
+        elif run.improved:
+            self._violation = run.violation
+
+    def render(self) -> RenderableType:
+        if not (study := self._study):
+            return Group()
+        runs = Table.grid(padding=(0, 1))
+        count = f"{self._runs} of {study.budget}" if study.budget else str(self._runs)
+        bar = [ProgressBar(study.budget, self._runs, width=20)] if study.budget else []
+        runs.add_row(*bar, Text(f"{count}, {self._time(study)}"))
+        kinds = ", ".join(f"{count} {kind}" for kind, count in self._failures.most_common())
+        rows: dict[str, RenderableType] = {
+            "Runs": runs,
+            "Slots": Text(f"{self._busy} of {self._slots} busy"),
+            "Failed": Text(printable(kinds), "yellow") if kinds else Text("none"),
+            "Best": self._best(),
+            "Binding": Text(printable(", ".join(self._binding)) or "none", no_wrap=True),
+        }
+        grid = Table.grid(padding=(0, 2))
+        for title, content in rows.items():
+            grid.add_row(Text(title, "bold"), content)
+        return grid
+
+    def _time(self, study: StartedStudy) -> str:
+        spent, done = time.monotonic() - self._began, self._runs - study.evaluations
+        left = [study.seconds - spent] if study.seconds else []
+        if study.budget and done >= max(self._slots, 1):
+            left.append(spent / done * (study.budget - self._runs))
+        return f"{duration(spent)} spent" + (
+            f", about {duration(max(min(left), 0))} left" if left else ""
+        )
+
+    def _best(self) -> Text:
+        if not self._bests:
+            closest = f", least violation {self._violation:.4g}" if self._violation else ""
+            return Text(f"none feasible yet{closest}")
+        number, value = self._bests[-1]
+        age = f"  unchanged for {self._runs - number} runs" if self._runs > number + 1 else ""
+        return Text.assemble((f"{value:.10g}", "green"), f"  {self._trend()}{age}")
+
+    def _trend(self) -> str:
+        """The best value over the runs, from the first that was feasible until now."""
+        bests = list(self._bests)
+        low, high = sorted((bests[0][1], bests[-1][1]))
+        if low == high or self._plain:
+            return f"from {bests[0][1]:.6g}" * (low < high)
+        first, span = bests[0][0], self._runs - bests[0][0]
+        moments = (first + span * column / (_TREND_WIDTH - 1) for column in range(_TREND_WIDTH))
+        values = (next(v for number, v in reversed(bests) if number <= each) for each in moments)
+        return "".join(
+            _BARS[round(7 * (value / 2 - low / 2) / (high / 2 - low / 2))] for value in values
+        )

@@ -1,0 +1,103 @@
+"""What the report shows, as plain data."""
+
+import bisect
+import heapq
+import math
+import re
+from collections import defaultdict
+from typing import Any
+
+from blackbox_opt.report import export
+from blackbox_opt.report.ledger import Ledger, Row
+
+MOST_POINTS = 1500  # In one plot. The table has every run.
+MOST_BARS = 2000
+
+
+def plot_data(ledger: Ledger) -> dict[str, Any]:
+    clock = Clock(ledger)
+    return {
+        "columns": export.columns(ledger),
+        "rows": [list(record.values()) for record in export.records(ledger)],
+        "variables": [
+            {"name": name, "log": axis.variable.log, "choices": axis.variable.choices}
+            for name, axis in ledger.space.free.items()
+        ],
+        "sign": ledger.goal.sign,
+        "best": ledger.rows.index(ledger.best) if ledger.best else None,
+        "shown": _sample(ledger),
+        "progress": [
+            [max(row.record.number, 0), clock.ended(row), row.objective]
+            for row in ledger.improvements
+        ],
+        "end": [len(ledger.own), max(map(clock.ended, ledger.own), default=0)],
+        "timeline": _timeline(ledger, clock),
+        "margins": _margins(ledger),
+    }
+
+
+class Clock:
+    """Seconds of the study's own time, without the pauses between its calls."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._starts = sorted(session.time for session in ledger.sessions)
+        lengths = [0.0] * len(self._starts)
+        for record in (row.record for row in ledger.own):
+            call = self._call(record.started)
+            lengths[call] = max(lengths[call], record.started + record.seconds - self._starts[call])
+        self._before = [math.fsum(lengths[:call]) for call in range(len(lengths))]
+
+    def started(self, row: Row) -> float:
+        call = self._call(row.record.started)
+        return self._before[call] + max(row.record.started - self._starts[call], 0)
+
+    def ended(self, row: Row) -> float:
+        return round(self.started(row) + row.record.seconds, 3)
+
+    def _call(self, moment: float) -> int:
+        return max(bisect.bisect_right(self._starts, moment) - 1, 0)
+
+
+def failure_groups(ledger: Ledger) -> list[list[Row]]:
+    """Reasons that differ only in a quoted line, or in decimals, are one. The largest first."""
+    groups: dict[str, list[Row]] = defaultdict(list)
+    for row in ledger.rows:
+        if row.failure:
+            groups[re.sub(r" \(line \d+: .*|[-\d]*\.\d\S*", "", row.failure.reason)].append(row)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def _sample(ledger: Ledger) -> list[int]:
+    """Evenly through each kind of run, so that a rare kind is not lost."""
+    kinds: dict[str, list[int]] = defaultdict(list)
+    for index, row in enumerate(ledger.rows):
+        kinds[row.status].append(index)
+    kinds.pop("left out", None)
+    share = MOST_POINTS // len(kinds) if len(ledger.rows) > MOST_POINTS and kinds else MOST_POINTS
+    return sorted(
+        index for each in kinds.values() for index in each[:: math.ceil(len(each) / share)]
+    )
+
+
+def _timeline(ledger: Ledger, clock: Clock) -> list[list[object]]:
+    """The last runs, each in the first slot that was free."""
+    busy: list[tuple[float, int]] = []
+    free: list[int] = []
+    bars: list[list[object]] = []
+    for row in sorted(ledger.own[-MOST_BARS:], key=clock.started):
+        start = clock.started(row)
+        while busy and busy[0][0] <= start:
+            heapq.heappush(free, heapq.heappop(busy)[1])
+        slot = heapq.heappop(free) if free else len(busy) + 1
+        heapq.heappush(busy, (start + row.record.seconds, slot))
+        bars.append([slot, round(start, 4), row.record.seconds, row.status, row.record.number])
+    return bars
+
+
+def _margins(ledger: Ledger) -> list[list[object]]:
+    """At the answer, as a percentage of the size of what is compared. The tightest first."""
+    if not ledger.best:
+        return []
+    margins = ledger.goal.margins(ledger.best.record.variables, ledger.best.record.outputs)
+    shares = sorted((100 * each.margin / each.size, each.constraint) for each in margins)
+    return [[name, share] for share, name in shares[:40]]

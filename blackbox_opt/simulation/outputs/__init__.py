@@ -1,0 +1,1 @@
+"""Read numbers from what a run has written."""

@@ -1,0 +1,128 @@
+"""Where in a line a number is, which match of a marker counts, and how many become one."""
+
+import math
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Literal, TypeAlias, TypeVar
+
+from blackbox_opt.settings import Setting, option
+from blackbox_opt.simulation.interface import Reading, RunFailed
+from blackbox_opt.simulation.outputs.listing import Block
+from blackbox_opt.simulation.outputs.scanning import (
+    Span,
+    check_edges,
+    find_field,
+    find_value,
+    read_whole,
+)
+
+T = TypeVar("T")
+Reduction: TypeAlias = Literal["max", "min", "maxabs", "mean", "sum"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleKeys:
+    file: str = option("stdout", "The file to read, or stdout or stderr.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReduceKeys(RuleKeys):
+    reduce: Reduction | None = option(None, "How many numbers become one.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaceKeys(ReduceKeys):
+    field: int | None = option(None, "Which number of the line, from 1.", at_least=1)
+    columns: str | None = option(None, "The number's columns, from 1 and inclusive.")
+    decimal: Literal["point", "comma"] = option("point", "What stands before the decimals.")
+    until: str | None = option(None, "Text on the line that ends a table.")
+    rows: int | None = option(None, "How many rows a table has.", at_least=1)
+
+
+class Place:
+    def __init__(self, rule: Setting, keys: PlaceKeys) -> None:
+        self._field, self._comma = keys.field, keys.decimal == "comma"
+        self.columns = None
+        if (keys.until or keys.rows) and not keys.reduce:
+            raise rule.error("a table needs 'reduce': max, min, maxabs, mean or sum.")
+        if keys.columns is None:
+            return
+        if keys.field:
+            raise rule.error("give 'field' or 'columns', not both.")
+        span = re.fullmatch(r"(\d{1,9})(?: *- *(\d{1,9}))?", keys.columns)
+        if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]):
+            raise rule["columns"].error("write the first and last column, from 1, as in 18-27.")
+        self.columns = int(span[1]), int(span[2] or span[1])
+
+    def text_of(self, line: Block) -> str:
+        return re.sub(r",(?=\d)|(?<=\d),", ".", line.text) if self._comma else line.text
+
+    def read(self, line: Block, start: int = 0) -> Reading:
+        """`start` is where the marker ends, if it is on this line."""
+        text = self.text_of(line)
+        try:
+            if self.columns:
+                span = line.span_of_columns(*self.columns)
+            elif start and self._field is None:
+                span = find_value(text, start)
+            else:
+                span = find_field(text, self._field or 1, start)
+        except RunFailed as failure:
+            raise at(line, failure) from None
+        return reading(replace(line, text=text), span)
+
+
+def reading(line: Block, span: Span) -> Reading:
+    try:
+        check_edges(line.text, span)
+        value = read_whole(line.text[slice(*span)])
+    except RunFailed as failure:
+        raise at(line, failure) from None
+    return Reading(value, f"line {line.number}", line.text, span)
+
+
+def at(line: Block, failure: RunFailed) -> RunFailed:
+    return RunFailed(f"{failure} (line {line.number}: {line.text.strip()[:200]})", failure.kind)
+
+
+def read_occurrence(setting: Setting | None, reduce: str | None, default: int | None) -> int | None:
+    """From 1, or from the end when negative; None for all."""
+    if setting is None:
+        return default
+    text = setting.parse(str)
+    if text == "all" and not reduce:
+        raise setting.error("add 'reduce', to say how the matches become one number.")
+    if not re.fullmatch(r"first|last|all|-?[1-9]\d{0,5}", text):
+        raise setting.error("write first, last, all, or a count such as 2, or -2 from the end.")
+    return {"first": 1, "last": -1, "all": None}[text] if text.isalpha() else int(text)
+
+
+def chosen(matches: Iterable[T], occurrence: int | None) -> Iterator[T]:
+    if occurrence is None:
+        return iter(matches)
+    if occurrence > 0:
+        return islice(matches, occurrence - 1, occurrence)
+    last = deque(matches, maxlen=-occurrence)
+    return islice(last, int(len(last) == -occurrence))
+
+
+def reduced(readings: Iterable[Reading], how: Reduction | None) -> Reading | None:
+    """None if there are none."""
+    keys: dict[str, Callable[[float], float]] = {
+        "max": lambda x: x,
+        "min": lambda x: -x,
+        "maxabs": abs,
+    }
+    key, shown, count, total = keys.get(how or "", lambda _: 0), None, 0, 0.0
+    for each in readings:
+        count, total = count + 1, total + each.value
+        if shown is None or key(each.value) > key(shown.value) or not math.isfinite(each.value):
+            shown = each
+    if shown is None or how is None:
+        return shown
+    value = {"maxabs": abs(shown.value), "sum": total, "mean": total / count}.get(how, shown.value)
+    source = f"the {how} of {count}, {'at' if how in keys else 'the first at'} {shown.source}"
+    return replace(shown, value=value, source=source)

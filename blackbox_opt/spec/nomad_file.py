@@ -1,0 +1,81 @@
+"""The syntax of a NOMAD 3 or 4 parameter file: keywords, and vectors in their several forms."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from blackbox_opt.errors import SpecError
+from blackbox_opt.numerals import parse_numeral
+
+_WORD = re.compile(r"""(#.*)|"([^"]*)"|'([^']*)'|([()\[\]]|[^\s()\[\]#"']+|["'])""")
+_RANGE = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?")
+
+
+@dataclass(frozen=True)
+class Line:
+    where: str
+    keyword: str
+    words: list[str]
+    quoted: bool
+
+    def error(self, message: str) -> SpecError:
+        return SpecError(f"{self.where}: {self.keyword}: {message}")
+
+    @property
+    def bare(self) -> list[str]:
+        return [word for word in self.words if word not in "()[]"]
+
+    @property
+    def is_on(self) -> bool:
+        first = "".join(self.words[:1]).lower()
+        return first not in ("no", "n", "false", "f") and parse_numeral(first) != 0
+
+    def only(self) -> str:
+        if len(self.bare) != 1:
+            raise self.error("give one value.")
+        return self.bare[0]
+
+    def number(self, word: str) -> float | None:
+        """None for a value that is not set."""
+        if word.lower().lstrip("+-") in ("", "inf"):
+            return None
+        if (number := parse_numeral(word)) is None or not math.isfinite(number):
+            hint = " Use a decimal point, and blanks between values." if "," in word else ""
+            raise self.error(f"'{word[:40]}' is not a number.{hint}")
+        return number
+
+    def vector(self, n: int, words: list[str] | None = None) -> dict[int, str]:
+        """By index from 0: `( 1 2 - )`, `* 5`, `2 5` or `0-2 5`."""
+        words = self.words if words is None else words
+        if words[:1] in (["("], ["["]):
+            if words[-1] not in ")]" or len(words) != n + 2:
+                raise self.error(f"give {n} values in brackets, with blanks between them.")
+            return dict(enumerate(words[1:-1]))
+        if len(words) != 2:
+            raise self.error("write ( 1 2 - ), or * 5 for all, or an index or range and a value.")
+        return dict.fromkeys(self.indices(words[0], n), words[1])
+
+    def indices(self, word: str, n: int) -> range:
+        if word == "*":
+            return range(n)
+        match = _RANGE.fullmatch(word)
+        if not match or not int(match[1]) <= int(match[2] or match[1]) < n:
+            raise self.error(f"'{word[:40]}' is no index or range within 0-{n - 1}.")
+        return range(int(match[1]), int(match[2] or match[1]) + 1)
+
+
+def is_nomad(text: str) -> bool:
+    return bool(re.search(r"(?im)^[ \t]*(DIMENSION[ \t]+\d|BB_OUTPUT_TYPE[ \t]+[\w(-])", text))
+
+
+def read_lines(text: str, name: str) -> list[Line]:
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        matches = [match for match in _WORD.finditer(line) if not match[1]]
+        words = [match[2] or match[3] or match[4] or "" for match in matches]
+        if re.search("[\u2018\u2019\u201c\u201d]", "".join(words)) or {'"', "'"} & set(words):
+            raise SpecError(f"{name}:{number}: use straight quotes, in pairs.")
+        if words:
+            quoted = any(not match[4] for match in matches)
+            lines.append(Line(f"{name}:{number}", words[0].upper(), words[1:], quoted))
+    return lines

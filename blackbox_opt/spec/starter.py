@@ -1,0 +1,187 @@
+"""The files that `bbopt init` writes."""
+
+import os
+import re
+import shlex
+from pathlib import Path
+
+import yaml
+
+from blackbox_opt.errors import SpecError
+from blackbox_opt.numerals import parse_numeral
+from blackbox_opt.settings import from_python, plain
+from blackbox_opt.simulation.inputs import namelist
+from blackbox_opt.simulation.inputs.files import error_in, read_source
+from blackbox_opt.spec.nomad import read_nomad
+from blackbox_opt.spec.nomad_file import is_nomad
+from blackbox_opt.spec.text_file import read_text
+
+_MOST_OFFERED = 200
+_MOST_ACTIVE = 10
+
+_SPEC = """\
+# A starter that runs as it is. Make it yours one part at a time, with 'bbopt check' after each.
+
+variables:
+  radius: {{start: 5, lower: 1, upper: 10}}
+  height: {{start: 8, lower: 1, upper: 30}}
+  # plies: {{start: 8, lower: 2, upper: 24, type: integer}}
+  # alloy: {{choices: [steel, aluminium]}}
+
+simulator:
+  command: ./{stem}.sh {stem}.inp  # Your program. Each run has a fresh folder.
+  inputs:
+    {stem}.inp: {{template: {stem}.inp.tpl}}  # Your input file, with {{{{ radius }}}} for a number.
+  # copy: [mesh/]
+  timeout: 10m
+  # fail_on: [DID NOT CONVERGE]
+  outputs:  # Add 'file: NAME' to read a file and not what the program prints.
+    area: {{after: SURFACE AREA}}  # The first number after that text.
+    volume: {{after: VOLUME}}
+
+minimize: area
+constraints:
+  - volume >= 330
+stop: {{evaluations: 60}}
+"""
+_PROGRAM = """\
+#!/bin/sh
+# Stands in for your simulator: the surface and volume of a can.
+awk '{ printf "SURFACE AREA %.6f\\n", 6.283185 * $1 * ($1 + $2)
+       printf "VOLUME %.6f\\n", 3.141593 * $1^2 * $2 }' "$1"
+"""
+_NAMELIST_SPEC = """\
+# The numbers of {name}. Keep those to optimize, here and under 'set', and mend their bounds.
+variables:
+{variables}
+
+simulator:
+  command: {command}  # Put your program here. This one only prints its input.
+  inputs:
+    {file}:
+      namelist: {source}
+      set:
+{places}
+  outputs:
+    # Put your own here, such as {{file: model.out, after: TOTAL MASS}}.
+    result: {{after: {marker}, field: 1}}
+
+minimize: result
+"""
+
+
+def starter_files(source: Path | None, spec: Path) -> dict[Path, str]:
+    """The spec, and any files that it needs."""
+    if source is None:
+        stem = re.sub(r"[^A-Za-z0-9_]", "_", spec.stem) + "_model"
+        return {
+            spec: _SPEC.format(stem=stem),
+            spec.with_name(f"{stem}.inp.tpl"): "{{ radius:F10.4 }} {{ height:F10.4 }}\n",
+            spec.with_name(f"{stem}.sh"): _PROGRAM,
+        }
+    if not source.is_file():
+        raise SpecError(f"{source}: there is no such file. Give a namelist or NOMAD's parameters.")
+    if source.stat().st_size < 1_000_000 and is_nomad(
+        source.read_bytes().replace(b"\0", b"").decode("latin-1")
+    ):
+        return {spec: _from_nomad(source, spec)}
+    return {spec: _from_namelist(source, spec)}
+
+
+def write_new(files: dict[Path, str]) -> None:
+    for path in filter(os.path.lexists, files):
+        raise SpecError(f"{path}: this exists already. Name another spec with --output.")
+    for path, text in files.items():
+        try:
+            path.write_text(text, encoding="utf-8", errors="surrogateescape")
+            if text.startswith("#!"):
+                path.chmod(path.stat().st_mode | 0o111)
+        except OSError as error:
+            raise SpecError(f"{path}: cannot write: {error.strerror}.") from None
+
+
+def _from_nomad(source: Path, spec: Path) -> str:
+    keys = plain(read_nomad(source, read_text(source), os.path.relpath(".", spec.parent)))
+    if (folder := os.path.relpath(source.parent, spec.parent)) != ".":
+        moved = (
+            re.sub(r"^(\.|\{\{ spec_dir \}\})/", lambda m: f"{m[0]}{folder}/", word)
+            for word in keys["simulator"]["command"]
+        )
+        keys["simulator"]["command"] = list(moved)
+    text = yaml.dump(keys, Dumper=_Unquoted, sort_keys=False, default_flow_style=None, width=100)
+    note = "  # Remove this to give each run its own folder, and run several at once."
+    return f"# From {source.name!r}.\n" + re.sub(r"(?m)^  workdir: .*", rf"\g<0>{note}", text)
+
+
+class _Unquoted(yaml.SafeDumper):
+    """A spec's values have no types, so a number that is held as text needs no quotes."""
+
+    yaml_implicit_resolvers: dict[object, object] = {}  # noqa: RUF012
+
+
+def _from_namelist(source: Path, spec: Path) -> str:
+    text = read_source(source, from_python(None, str(source)))
+    try:
+        entries = list(namelist.entries(text))
+    except namelist.NamelistError as error:
+        raise error_in(source, text.count("\n", 0, error.position) + 1, f"{error}.") from None
+    numbers = _numbers(entries)
+    if not numbers:
+        raise SpecError(
+            f"{source}: this has no namelist with a number, and no DIMENSION of NOMAD's."
+        )
+    # Whole numbers are often counts and switches, so they are offered only as comments.
+    reals = [key for key, value in numbers.items() if isinstance(value, float)]
+    active = (reals or list(numbers))[:_MOST_ACTIVE]
+    shortened = [_variable_name(key.partition(".")[2]) for key in numbers]
+    variables, places = [], []
+    for (key, value), name in list(zip(numbers.items(), shortened, strict=True))[:_MOST_OFFERED]:
+        if shortened.count(name) > 1 or name in ("pi", "spec_dir", "result"):
+            name = _variable_name(key)
+        off = "" if key in active else "# "
+        variables.append(f"  {off}{name}: {_range_around(value)}")
+        places.append(f"        {off}{_quoted(key)}: {name}")
+    marker = re.split(r"[(%]", active[0].partition(".")[2])[0]
+    spelt = re.search(rf"(?i)(?<!\w){marker}(?=[^\n!=]*=)", text)
+    return _NAMELIST_SPEC.format(
+        name=source.name,
+        variables="\n".join(variables),
+        command=_quoted(shlex.join(["cat", source.name])),
+        file=_quoted(source.name),
+        source=_quoted(os.path.relpath(source, spec.parent)),
+        places="\n".join(places),
+        marker=spelt[0] if spelt else marker,
+    )
+
+
+def _numbers(entries: list[namelist.Entry]) -> dict[str, float]:
+    """By the key that sets each."""
+    groups = {each.group for each in entries}
+    arrays = {(e.group, e.name) for e in entries if e.element(e.count - 1) != (1,)}
+    numbers = {}
+    for entry in entries:
+        group = entry.group + "#1" * (f"{entry.group}#2" in groups)
+        if (value := parse_numeral(entry.text)) is None or not entry.subscripts:
+            continue
+        for offset in range(min(entry.count, _MOST_OFFERED)):
+            element = f"({','.join(map(str, entry.element(offset)))})"
+            numbers[f"{group}.{entry.name}{element * ((entry.group, entry.name) in arrays)}"] = (
+                value
+            )
+    return numbers
+
+
+def _range_around(value: float) -> str:
+    if isinstance(value, int):
+        reach = max(abs(value) // 2, 1)
+        return f"{{start: {value}, lower: {value - reach}, upper: {value + reach}, type: integer}}"
+    half = abs(value) / 2 or 1
+    return f"{{start: {value}, lower: {value - half:.6g}, upper: {value + half:.6g}}}"
+
+
+def _variable_name(key: str) -> str:
+    return re.sub(r"\W+", "_", key.replace("-", "m")).strip("_")
+
+
+def _quoted(text: str) -> str:
+    return text if re.fullmatch(r"[\w.][\w ./()%-]*", text) else "'" + text.replace("'", "''") + "'"

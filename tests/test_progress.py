@@ -1,0 +1,108 @@
+"""What is shown while a study runs, as it ends, and to `status`."""
+
+import re
+
+import pytest
+from helpers import HANG_ONCE, on_a_terminal, strict_json, wait_for, when
+
+from blackbox_opt import BboptError
+from blackbox_opt.report.ledger import Ledger
+from blackbox_opt.report.status import describe_status, status_of
+from blackbox_opt.report.text import describe_result
+
+LIMITS = "constraints: [g >= 5, y <= 4.5]\n"
+
+
+@pytest.mark.parametrize("no_color", ["", "1"])
+def test_a_terminal_gets_a_live_display(project, no_color):
+    pause = '[ "$(wc -l < "$(dirname "$0")/calls")" -eq 20 ] && sleep 1\n'
+    project.bowl(LIMITS, before=pause + when("x == 5", "exit 1"))
+    shown = on_a_terminal(
+        project, "optimize", "spec.yaml", "--max-evaluations=20", NO_COLOR=no_color
+    )
+    assert bool(re.search(r"\x1b\[(\d+;)*3\d", shown)) != bool(no_color)
+    text = re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", shown)
+    for words in (
+        r"19 of 20, .* left",
+        "1 of 1 busy",
+        r"Failed +\d exit",
+        r"Best +2\S* +█",
+        r"Binding +g >= 5",
+    ):
+        assert re.search(words, text)
+    assert "The budget of runs is spent" in text
+
+
+def test_a_log_gets_plain_lines_and_quiet_gets_none(project):
+    project.bowl(before=when("x == 5", "exit 1"))
+    plain, verbose, quiet = (
+        project.cli("optimize", "spec.yaml", "--fresh", "--max-evaluations=9", *flag)
+        for flag in ([], ["--verbose"], ["--quiet"])
+    )
+    assert "\x1b" not in plain.stderr + plain.stdout
+    assert plain.stderr.count(" best ") == len(Ledger(project.run_dir).improvements) < 9
+    assert len(re.findall(r"(?m)^run \d/9 .*x=", verbose.stderr)) == 9
+    assert (quiet.stderr, quiet.stdout) == ("", plain.stdout)
+
+
+def test_the_ending_gives_margins_bounds_and_what_to_do(project):
+    project.bowl(LIMITS).edit("start: 4, lower: -5", "start: 4, lower: 2.5")
+    assert "still improving" in describe_result(project.edit("start: -3", "start: 4").optimize(5))
+    result = project.optimize(40)
+    assert result.margins == pytest.approx({"g >= 5": 0, "y <= 4.5": 2}, abs=1e-4)
+    assert (result.binding, result.at_bounds, result.improving) == (
+        ["g >= 5"],
+        {"x": "lower"},
+        False,
+    )
+    text = describe_result(result)
+    for words in (
+        "2.5  (on its lower bound)",
+        "(binds)",
+        "gained little",
+        result.best_dir,
+        "report",
+    ):
+        assert words in text
+
+
+def test_status_of_a_running_a_killed_and_a_finished_study(project):
+    def status():
+        return status_of(Ledger(project.run_dir))
+
+    project.bowl(before=HANG_ONCE)
+    with project.start_cli("optimize", "spec.yaml") as process:
+        try:
+            wait_for(lambda: project.lines("pids") and status()["busy"])
+            found = strict_json(project.cli("status", "spec.run", "--json").stdout)
+        finally:
+            process.kill()
+    assert [found[key] for key in ("state", "evaluations", "busy", "slots")] == ["running", 3, 1, 1]
+    with project.journal.open("a") as journal:
+        journal.write('{"type": "run", "numb')
+    before = project.journal.read_bytes()
+    assert "it was killed" in describe_status(status())
+    assert project.journal.read_bytes() == before
+    result = vars(project.optimize(9))
+    assert status()["state"] == "finished"
+    assert all(status()[key] == result[key] for key in status().keys() & result.keys())
+
+
+def test_status_from_another_host_goes_by_the_pulse(project):
+    project.bowl().optimize(1)
+    project.journal.write_text("".join(project.journal.read_text().splitlines(True)[:-1]))
+    now = project.runs()[0]["started"]
+    for age, state in ((5, "running"), (500, "killed")):
+        project.write("spec.run/work/pulse", f'{{"host": "far away", "time": {now - age}}}')
+        assert Ledger(project.spec).state == state
+
+
+def test_status_scores_old_runs_by_the_present_goal(project):
+    project.bowl().optimize(9)
+    result = project.edit("minimize: f", "maximize: f\nconstraints: [x < 5]").optimize(9)
+    assert status_of(Ledger(project.run_dir))["objective"] == result.objective > 34
+
+
+def test_status_of_what_is_no_run_folder(project):
+    with pytest.raises(BboptError, match="Give the run folder"):
+        Ledger(project.folder)

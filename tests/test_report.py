@@ -1,0 +1,121 @@
+"""The HTML report, in a real browser."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import when
+from playwright.sync_api import sync_playwright
+
+from blackbox_opt import minimize
+from blackbox_opt.report.ledger import Ledger
+from blackbox_opt.report.page.build import build_page
+from blackbox_opt.report.page.effects import effects_near_best
+
+NASTY = "</script><img src=x onerror=alert(1)><a href='x'>b</a>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a study's report offline, with every plot drawn. It must raise no error."""
+    page, troubles = browser.new_page(offline=True), []
+    page.on("pageerror", lambda error: troubles.append(error))
+    page.on("console", lambda line: line.type == "error" and troubles.append(line.text))
+    page.on("request", lambda request: request.url.endswith(".html") or troubles.append(request))
+
+    def show(path):
+        if path.is_dir():
+            (tmp_path / "report.html").write_text(build_page(Ledger(path)))
+        page.goto((tmp_path / "report.html" if path.is_dir() else path).as_uri())
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.locator(".plot").count() == page.locator(".js-plotly-plot").count()
+        return page
+
+    yield show
+    page.close()
+    assert troubles == []
+
+
+@pytest.mark.needs("chromium")
+def test_a_report_shows_the_study_and_keeps_text_as_text(project, show):
+    fail = when("x == 5", f'echo "{NASTY}" >&2; exit 3')
+    project.bowl("constraints: [g >= 5]", before=fail)
+    project.edit("  y:", f"  c: {{choices: [{json.dumps(NASTY)}, '12']}}\n  y:")
+    result = project.optimize(40)
+    assert project.cli("report", "spec.run").stdout == f"{project.run_dir}/report.html\n"
+    page = show(project.run_dir / "report.html")
+    assert page.locator(".plot").count() == 9
+    assert f"{result.objective:.8g} from 34 at the start" in page.inner_text(".headline")
+    assert "binds" in page.inner_text("#constraints")
+    assert f"{result.failed} \u00d7 exit status 3" in page.inner_text("#failures")
+    assert NASTY in page.inner_text("#failures pre")
+    assert NASTY in page.locator("#scatter .xtick").all_text_contents()
+    assert page.locator("img, svg a").count() == 0
+    first = page.locator("#scatter .plot").first
+    assert first.locator(".scatterlayer .point").count() == 41
+    assert first.locator(".legendtext").all_text_contents() == [
+        "feasible",
+        "infeasible",
+        "failed",
+        "best",
+    ]
+    assert page.locator("#timeline .barlayer .point").count() == 40
+
+    page.click("#table th:has-text('objective')")
+    cells = page.locator("#table td:nth-child(3)")
+    values = list(map(float, cells.all_inner_texts()))
+    least = min(run["objective"] for run in project.runs() if not run["failure"])
+    assert values == sorted(values)
+    assert values[0] == pytest.approx(least)
+    page.click("#next")
+    assert page.inner_text("#page") == "26 to 40 of 40"
+
+
+@pytest.mark.needs("chromium")
+@pytest.mark.parametrize(
+    ("fun", "runs", "words"),
+    [
+        (lambda x: x[0], 1, "too few different runs"),
+        (lambda x: (x[0], [1 + x[0] ** 2]), 9, "No run was feasible"),
+        (lambda x: np.nan, 3, "No run has worked"),
+    ],
+    ids=["one run", "none feasible", "all failed"],
+)
+def test_a_report_with_little_to_show(tmp_path, show, fun, runs, words):
+    minimize(fun, [1], max_evaluations=runs, run_dir=tmp_path / "run")
+    assert words in show(tmp_path / "run").inner_text("body")
+
+
+@pytest.mark.needs("chromium")
+def test_a_long_study_is_thinned_in_the_plots_and_whole_in_the_table(tmp_path, show):
+    minimize(lambda x: x[0], [1], max_evaluations=1, run_dir=tmp_path / "run")
+    header, session, run, _ = (tmp_path / "run/journal.jsonl").read_text().splitlines()
+    runs = [
+        json.dumps(json.loads(run) | {"number": n, "variables": {"x0": n}, "outputs": {"f": -n}})
+        for n in range(1, 5001)
+    ]
+    (tmp_path / "run/journal.jsonl").write_text("\n".join([header, session, *runs, ""]))
+    page = show(tmp_path / "run")
+    assert page.locator("#scatter .scatterlayer .point").count() < 1600
+    assert page.inner_text("#page") == "1 to 25 of 5000"
+
+
+def test_the_variables_that_matter_and_the_fits_quality(tmp_path):
+    def effects(fun, name):
+        minimize(fun, [1, 1, 1], bounds=[(-5, 5)] * 3, max_evaluations=60, run_dir=tmp_path / name)
+        return effects_near_best(Ledger(tmp_path / name))
+
+    smooth = effects(lambda x: x[0] ** 2 + 50 * x[1] ** 2, "smooth")
+    first, second, third = smooth.effects
+    assert (first.variable, second.variable, smooth.quality) == ("x1", "x0", pytest.approx(1))
+    assert first.change == pytest.approx(50 * first.move**2, rel=1e-3)
+    assert third.change == pytest.approx(0, abs=1e-6)
+    random = np.random.default_rng(0)
+    assert effects(lambda x: random.random(), "noise").quality < 0.5
