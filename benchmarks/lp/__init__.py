@@ -1,0 +1,1 @@
+"""The LP plugin beside HiGHS, and on several workers."""
