@@ -202,7 +202,8 @@ def test_a_worker_that_has_none_of_our_files(project, cluster, monkeypatch):
     assert (result.evaluations, result.failed, project.calls()) == (12, 0, [])
     assert Path(result.best_dir, "seen").read_text() == "mesh table"
     assert len(list(project.run_dir.glob("runs/*"))) == 1
-    wait_for(lambda: not list(cluster.folder.rglob("bbopt-*")), 10)
+    # Unlike rglob, walk passes over a folder that is removed under it.
+    wait_for(lambda: all("/bbopt-" not in path for path, _, _ in os.walk(cluster.folder)), 10)
 
     with pytest.raises(BboptError, match=r"cannot run this study. It has no .*/big. Put it there"):
         project.write("big", "")
