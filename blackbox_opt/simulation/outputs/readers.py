@@ -11,12 +11,12 @@ from blackbox_opt.simulation.interface import Reading, RunFailed
 from blackbox_opt.simulation.outputs.listing import (
     Block,
     Hit,
-    blocks,
     hits,
     line_number,
     lines_from,
     whole_words,
 )
+from blackbox_opt.simulation.outputs.patterns import NumberPattern
 from blackbox_opt.simulation.outputs.places import (
     Place,
     PlaceKeys,
@@ -116,28 +116,26 @@ class NumberedLine:
 class RegexMatch:
     def __init__(self, rule: Setting) -> None:
         keys = rule.parse(RegexKeys)
-        text, self._reduce = keys.regex, keys.reduce
+        self._reduce = keys.reduce
         try:
-            self._pattern = re.compile(text, re.MULTILINE)
+            self._pattern = NumberPattern(keys.regex)
         except (re.error, RecursionError, OverflowError) as error:
             raise rule["regex"].error(f"mend the regular expression: {error}.") from None
-        # Otherwise `\s*` would step over a blank value and take the next line's number.
-        self._spans_lines = "\\n" in text or "\n" in text or bool(self._pattern.flags & re.DOTALL)
-        self._sees_ends = bool(re.search(r"\(\?(<?!|>)|\\[AZz]|[*+?}]\+", text))
         self._occurrence = read_occurrence(
             keys.occurrence, keys.reduce, None if keys.reduce else -1
         )
 
     def __call__(self, path: Path) -> Reading:
-        found = self._across_lines(path) if self._spans_lines else self._within_lines(path)
+        found = self._pattern.find(path)
         readings = (self._reading(*each) for each in chosen(found, self._occurrence))
         if result := reduced(readings, self._reduce):
             return result
         often = " often enough" if abs(self._occurrence or 0) > 1 else ""
-        raise RunFailed(f"nothing matches the regex '{self._pattern.pattern}'{often}", "output")
+        text = self._pattern.exact.pattern
+        raise RunFailed(f"nothing matches the regex '{text}'{often}", "output")
 
     def _reading(self, block: Block, match: re.Match[str]) -> Reading:
-        start, end = match.span(min(1, self._pattern.groups))
+        start, end = match.span(min(1, match.re.groups))
         start, end = (match.end(),) * 2 if start < 0 else (start, end)
         number = block.text[start:end].lstrip()
         start = end - len(number)
@@ -146,24 +144,3 @@ class RegexMatch:
         if len(number.strip()) > len(line.text) - (start - left):  # It runs over a line's end.
             return reading(Block(line.number, number, line.encoding), (0, len(number)))
         return reading(line, (start - left, end - left))
-
-    def _within_lines(self, path: Path) -> Iterator[tuple[Block, re.Match[str]]]:
-        for block in blocks(path):
-            # One search of the whole block spares most of a long listing the loop.
-            if self._sees_ends or self._pattern.search(block.text):
-                for index, text in enumerate(block.text.split("\n")):
-                    for match in self._pattern.finditer(text):
-                        yield Block(block.number + index, text, block.encoding), match
-
-    def _across_lines(self, path: Path) -> Iterator[tuple[Block, re.Match[str]]]:
-        """A match is taken when the block after the one that it starts in has been seen."""
-        previous, done = Block(1, "", "utf-8"), 0
-        for block in blocks(path):
-            window = Block(previous.number, previous.text + block.text, block.encoding)
-            for match in self._pattern.finditer(window.text, done):
-                if match.start() >= len(previous.text):
-                    break
-                done = match.end()
-                yield window, match
-            previous, done = block, max(done - len(previous.text), 0)
-        yield from ((previous, match) for match in self._pattern.finditer(previous.text, done))
