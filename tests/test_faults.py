@@ -24,6 +24,16 @@ def test_a_flaky_run_is_tried_again_and_each_try_counts(project):
     assert [run["aside"] for run in project.runs()[:6]] == ["retried", "retried", None] * 2
 
 
+def test_a_check_tries_a_flaky_run_again_in_an_empty_folder(project):
+    flaky = f"mkdir once || exit 2; [ $(({CALLS} % 3)) -eq 0 ] || exit 1"
+    project.bowl(before=flaky).add_to_simulator("retries: 2")
+    done = project.cli("check", "spec.yaml", "--nudge")
+    assert (done.returncode, len(project.calls())) == (0, 12)
+    assert "Retried after" in done.stdout and "FAILED" not in done.stdout
+    assert "exit status 1" in project.edit("retries: 2", "retries: 1").check().error
+    assert len(project.calls()) == 14
+
+
 def test_retries_run_out(project):
     project.bowl(before=when("x == 5", "exit 1")).add_to_simulator("retries: 2").optimize(8)
     assert Counter(project.calls()).most_common(2) == [((5, -3), 3), ((4, -3), 1)]

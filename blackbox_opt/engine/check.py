@@ -7,7 +7,7 @@ from pathlib import Path
 from blackbox_opt.engine.nudges import Nudges, nudge_each
 from blackbox_opt.engine.recorder import failure_details
 from blackbox_opt.engine.run_folder import remove
-from blackbox_opt.engine.workers.tasks import execute
+from blackbox_opt.engine.workers.tasks import Outcome, execute
 from blackbox_opt.errors import BboptError
 from blackbox_opt.problem.evaluation import score, screen
 from blackbox_opt.problem.space import Values
@@ -32,20 +32,30 @@ class Checked:
 
 def check_start(study: Study, folder: Path, nudge: bool = False) -> Checked:
     """Run the start point in `folder`, in place of the check that was there before."""
-    space, goal = study.space, study.goal
+    space, goal, simulator = study.space, study.goal, study.simulator
     values, x = space.start, space.encode(space.start)
     if screened := screen(goal, values, x):
         violated = goal.violated(screened.constraints.tolist())
         error = f"the start violates '{violated[0]}', so it was not run. Move the start to check it"
         return Checked(variables=values, violated=violated, error=error)
-    _make_empty(folder)
+    retried: list[tuple[str, str]] = []
+
+    def run(values: Values, name: str = "") -> Outcome:
+        """As in a study, a failed run gets its `retries`. The last try's files are kept."""
+        place, tries_left = folder / name, simulator.run_policy.retries
+        while True:
+            _make_empty(place)
+            outcome = execute(simulator, values, place, threading.Event(), explaining=not name)
+            if not (tries_left and outcome.failure and outcome.failure.kind != "input"):
+                return outcome
+            tries_left -= 1
+            retried.append(("retried", outcome.failure.reason))
+
     try:
-        outcome = execute(study.simulator, values, folder, threading.Event(), explaining=True)
-        nudges = (
-            nudge_each(study, outcome.outputs, folder) if nudge and not outcome.failure else None
-        )
+        outcome = run(values)
+        nudges = nudge_each(study, outcome.outputs, run) if nudge and not outcome.failure else None
     finally:
-        study.simulator.close()
+        simulator.close()
     if not outcome.failure:
         goal.check_names(outcome.outputs)
     reason = outcome.failure.reason if outcome.failure else None
@@ -58,7 +68,7 @@ def check_start(study: Study, folder: Path, nudge: bool = False) -> Checked:
         violated=goal.violated(evaluation.constraints.tolist()),
         error=evaluation.failure,
         details=failure_details(outcome.failure, outcome.notes, folder),
-        notes=outcome.notes,
+        notes=[*outcome.notes, *retried],
         folder=folder,
         nudges=nudges,
     )
@@ -68,7 +78,7 @@ def _make_empty(folder: Path) -> None:
     try:
         if (folder / _MARK).exists():
             remove(folder)
-        folder.mkdir()
+        folder.mkdir(parents=True)
         (folder / _MARK).touch()
     except OSError as error:
         raise BboptError(

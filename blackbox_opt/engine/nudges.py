@@ -1,11 +1,10 @@
 """Move each variable once and repeat the start, to see what the simulator makes of it."""
 
-import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import Path
 
-from blackbox_opt.engine.workers.tasks import Outcome, execute
+from blackbox_opt.engine.workers.tasks import Outcome
 from blackbox_opt.problem.evaluation import screen
 from blackbox_opt.problem.space import Values
 from blackbox_opt.problem.variables import Value
@@ -30,13 +29,10 @@ class Nudges:
     repeat_error: str | None
 
 
-def nudge_each(study: Study, first: dict[str, float], folder: Path) -> Nudges:
-    """`first` holds the outputs at the start. Each run's folder is kept inside `folder`."""
-
-    def run(values: Values, name: str) -> Outcome:
-        (folder / name).mkdir(parents=True)
-        return execute(study.simulator, values, folder / name, threading.Event())
-
+def nudge_each(
+    study: Study, first: dict[str, float], run: Callable[[Values, str], Outcome]
+) -> Nudges:
+    """`first` holds the outputs at the start. `run` takes a point and a name for its folder."""
     repeat = run(study.space.start, "bbopt.repeat")
     noise = _gaps(first, repeat.outputs)
     nudges, results = [], [first, repeat.outputs]

@@ -77,7 +77,7 @@ def describe_design(found: Mapping[str, Any]) -> str:
 
 def describe_check(checked: Checked) -> str:
     parts = [_table("Variables", checked.variables)]
-    titles = {"wrote": "Wrote", "command": "Ran", "read": "Read"}
+    titles = {"wrote": "Wrote", "command": "Ran", "read": "Read", "retried": "Retried after"}
     for topic in dict.fromkeys(
         topic for topic, _ in checked.notes if topic not in ("ended", "hint")
     ):
