@@ -114,6 +114,13 @@ def test_a_start_deep_in_a_failing_region_is_escaped(project):
     assert result.objective < 0.01
 
 
+def test_a_failing_start_is_escaped_along_an_equality(project):
+    equality = "constraints: [{expr: x + y == 1, tolerance: 1e-6}]"
+    result = project.bowl(equality, before=when("y < 0", "exit 1")).optimize(40)
+    assert project.runs()[0]["failure"]
+    assert result.objective == pytest.approx(2, abs=0.01)
+
+
 @pytest.mark.parametrize(("action", "runs"), [("exit 0", 8), ("exit 1", 20)])
 @pytest.mark.parametrize("workers", [1, 32])
 def test_a_broken_set_up_does_not_burn_the_budget(project, action, runs, workers):

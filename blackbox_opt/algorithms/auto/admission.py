@@ -8,16 +8,20 @@ from blackbox_opt.plugin import Algorithm, Batch, Problem, Steps, Vector, from_g
 
 
 def admission(problem: Problem) -> Algorithm:
-    """The nearest point with a margin that outlasts rounding, or else a direct search."""
-    margins = (1e-6, 1e-4, 1e-2, 1, 0)
-    points = (nearest_admissible(problem, problem.start, margin) for margin in margins)
-    if (x := next(filter(problem.admissible, points), None)) is None:
+    """The nearest admissible point, or else a direct search."""
+    if (x := admitted(problem, problem.start)) is None:
         return eadmads(problem, MadsOptions(search="speculative"))
     return from_generator(lambda *_: only(x))(problem, None)
 
 
 def only(x: Vector) -> Steps:
     yield Batch([x])
+
+
+def admitted(problem: Problem, x: Vector) -> Vector | None:
+    """The nearest point with a margin that outlasts rounding. None if none is found."""
+    points = (nearest_admissible(problem, x, margin) for margin in (1e-6, 1e-4, 1e-2, 1, 0))
+    return next(filter(problem.admissible, points), None)
 
 
 def nearest_admissible(problem: Problem, start: Vector, margin: float) -> Vector:
