@@ -44,9 +44,10 @@ class NumberPattern:
 
     def _within_lines(self, path: Path) -> Iterator[Found]:
         for block in blocks(path):
+            wide = self._wide if _may_hold_lost(block.text) else None
             # One search of the whole block spares most of a long listing the loop.
-            if self._sees_ends or (self._wide or self.exact).search(block.text):
-                find = self._matches if _may_hold_lost(block.text) else self.exact.finditer
+            if self._sees_ends or (wide or self.exact).search(block.text):
+                find = self._matches if wide else self.exact.finditer
                 for index, text in enumerate(block.text.split("\n")):
                     for match in find(text):
                         yield Block(block.number + index, text, block.encoding), match
