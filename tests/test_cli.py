@@ -135,3 +135,12 @@ def test_the_shell_completes_commands_and_flags(project):
 
     assert complete("bbopt rep") == "report\n"
     assert complete("bbopt optimize --ma") == "--max-evaluations\n"
+
+
+def test_a_tiny_start_that_cannot_reach_an_equality_is_told_the_mend(project):
+    project.bowl("constraints: [{expr: x == 1, tolerance: 1e-6}]")
+    project.edit("start: 4, lower: -5, upper: 5", "start: 1e-17")
+    done = project.cli("optimize", "spec.yaml")
+    assert (done.returncode, project.calls()) == (1, [])
+    assert "initial_step" in done.stdout
+    assert project.edit("1e-17", "1e-17, initial_step: 1").optimize(3).feasible

@@ -52,6 +52,8 @@ def describe_result(result: Result) -> str:
         advice = "Loosen the violated constraints, or widen the bounds."
         if result.improving:
             advice = "It was still coming closer. Give it more runs."
+        elif not result.evaluations:
+            advice += " If a start is tiny, so are its steps: set its initial_step."
     report = f"For plots: bbopt report {shlex.quote(result.run_dir)}" if result.run_dir else ""
     return printable("\n".join(filter(None, [*parts, advice, report])))
 
