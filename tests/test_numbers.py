@@ -10,7 +10,11 @@ from hypothesis import strategies as st
 
 from blackbox_opt.simulation.inputs.formats import DoesNotFit, Format
 from blackbox_opt.simulation.interface import RunFailed
-from blackbox_opt.simulation.outputs.scanning import find_value, read_field, read_whole
+from blackbox_opt.simulation.outputs.scanning import find_field, find_value, read_whole
+
+
+def read_field(text, position):
+    return read_whole(text[slice(*find_field(text, position))])
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,9 @@ def export(
 
 @contextlib.contextmanager
 def _writing(path: Path | None) -> Iterator[TextIO]:
-    if path and path.resolve().name == "journal.jsonl":
+    from blackbox_opt.engine.run_folder import JOURNAL
+
+    if path and path.resolve().name == JOURNAL:
         raise BboptError(f"{path}: that is the name of a study's own record. Choose another.")
     try:
         if path:

@@ -46,7 +46,7 @@ def check_start(study: Study, folder: Path, nudge: bool = False) -> Checked:
         while True:
             _make_empty(place)
             outcome = execute(simulator, values, place, threading.Event(), explaining=not name)
-            if not (tries_left and outcome.failure and outcome.failure.kind != "input"):
+            if not (tries_left and outcome.failure) or outcome.failure.before_launch:
                 return outcome
             tries_left -= 1
             retried.append(("retried", outcome.failure.reason))

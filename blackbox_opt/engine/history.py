@@ -34,12 +34,9 @@ class History:
     @property
     def margins(self) -> list[Margin]:
         """Of the best point, if it has worked."""
-        worked = self.best and self.stage > Stage.FAILED
-        return (
-            self._goal.margins(self.best.variables, self.best.outputs)
-            if self.best and worked
-            else []
-        )
+        if not self.best or self.stage <= Stage.FAILED:
+            return []
+        return self._goal.margins(self.best.variables, self.best.outputs)
 
     @property
     def binding(self) -> list[str]:
@@ -62,8 +59,8 @@ class History:
 
     def count(self, record: RunRecord) -> None:
         """Count a run that is not a result."""
-        self.runs += record.number > 0
-        self.failed += record.number > 0 and record.failure is not None
+        self.runs += record.own
+        self.failed += record.own and record.failure is not None
         if record.aside == "retried" and self._space.admits(record.variables):
             self.retries[self._space.key(record.variables)] += 1
 
@@ -72,8 +69,8 @@ class History:
         evaluation = screen(self._goal, values, x) or score(
             self._space, self._goal, values, x, record.outputs, _failure(record)
         )
-        self.runs += record.number > 0  # One that was made elsewhere costs no budget.
-        self.failed += record.number > 0 and (evaluation.failure or _failure(record)) is not None
+        self.runs += record.own  # One that was made elsewhere costs no budget.
+        self.failed += record.own and (evaluation.failure or _failure(record)) is not None
         self.evaluations.append(evaluation)
         self._by_values[self._space.key(values)] = evaluation
         self._by_coordinates[x.tobytes()] = evaluation

@@ -49,6 +49,11 @@ class Failure(_Line):
     stdout: str = ""
     stderr: str = ""
 
+    @property
+    def before_launch(self) -> bool:
+        """Its input could not be written, so the simulator was not even started."""
+        return self.kind == "input"
+
 
 class RunRecord(_Line):
     type: Literal["run"] = "run"
@@ -64,6 +69,11 @@ class RunRecord(_Line):
     kept: Literal["best", "failure", "all"] | None = None
     asks: list[int]
     aside: Aside | None = None  # Why it is not its point's result, if it is not.
+
+    @property
+    def own(self) -> bool:
+        """Whether the study made it. Runs from elsewhere are numbered from -1 down."""
+        return self.number > 0
 
 
 class End(_Line):

@@ -135,7 +135,7 @@ class Loop:
         return evaluation
 
     def _deserves_retry(self, outcome: Outcome) -> bool:
-        if not outcome.failure or outcome.failure.kind == "input":
+        if not outcome.failure or outcome.failure.before_launch:
             return False
         tries = self._history.retries[self._study.space.key(outcome.values)]
         room = self._runs_left() - 1 > self._running

@@ -20,7 +20,7 @@ class Outage:
         if record.failure is None or record.failure.kind == UNDEFINED:
             self._suspicious *= 2 if self.suspected else 1
             self.streak = []
-        elif record.failure.kind != "input":  # The simulator was not even started.
+        elif not record.failure.before_launch:
             self.streak.append(record)
 
     @property

@@ -33,7 +33,7 @@ class Recorder:
         self._number = max([0, *(record.number for record in earlier)])
         self._failures_kept = sum(record.kept == "failure" for record in earlier)
         self._names_checked = any(
-            record.number > 0 and not record.failure and not study.goal.lacks(record.outputs)
+            record.own and not record.failure and not study.goal.lacks(record.outputs)
             for record in earlier
         )
 

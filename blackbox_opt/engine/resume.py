@@ -49,12 +49,7 @@ def check_changes(folder: RunFolder, fingerprint: Mapping[str, str], accept: boo
 
 def check_output_names(study: Study, runs: Sequence[RunRecord]) -> None:
     """For a simulator that declares no outputs: hold the goal to those that it has given."""
-    given = {
-        name
-        for record in runs
-        if record.number > 0 and not record.failure
-        for name in record.outputs
-    }
+    given = {name for each in runs if each.own and not each.failure for name in each.outputs}
     if study.simulator.outputs is None and given:
         study.goal.check_names(given)
 
@@ -94,7 +89,7 @@ def restore(
 ) -> Search:
     """The search as it was at the last run, or else a new one that knows all the runs."""
     first = sessions[-1].search_from if sessions else 0
-    if runs[first:] and not any(each.number in excused or each.number < 0 for each in runs[first:]):
+    if runs[first:] and not any(each.number in excused or not each.own for each in runs[first:]):
         # Any replay is cheap that takes less time than one run.
         allowed = max(REPLAY_SECONDS, statistics.median(record.seconds for record in runs[first:]))
         if search := replay(study, slots, runs[:first], runs[first:], allowed, excused):

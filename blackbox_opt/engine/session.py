@@ -102,14 +102,14 @@ def _started(
         seconds=study.stop.seconds,
         best=study.goal.sign * best.objective if best and best.feasible else None,
         binding=search.history.binding,
-        failures=Counter(each.failure.kind for each in runs if each.failure and each.number > 0),
+        failures=Counter(each.failure.kind for each in runs if each.failure and each.own),
     )
 
 
 def _failed(runs: list[RunRecord]) -> list[int]:
     """The numbers of the runs that stand as their points' results, and failed in the simulator."""
-    failures = ((each.number, each.failure) for each in runs if not each.aside)
-    return [n for n, failure in failures if failure and failure.kind not in (UNDEFINED, "input")]
+    failures = ((each.number, each.failure) for each in runs if each.failure and not each.aside)
+    return [n for n, failure in failures if failure.kind != UNDEFINED and not failure.before_launch]
 
 
 def _describe(study: Study, slots: int) -> dict[str, Any]:

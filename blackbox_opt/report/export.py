@@ -27,7 +27,7 @@ def records(ledger: Ledger) -> Iterator[dict[str, Any]]:
     for row in ledger.rows:
         record = row.record
         known = {**record.outputs, **record.variables}
-        where = (record.started, record.seconds, record.host) if record.number > 0 else [None] * 3
+        where = (record.started, record.seconds, record.host) if record.own else [None] * 3
         cells = [record.number, row.status, row.objective, *map(known.get, theirs)]
         cells += [row.failure.reason if row.failure else None, *where]
         yield dict(zip(names, cells, strict=True))

@@ -53,7 +53,7 @@ class Ledger:
     @cached_property
     def own(self) -> list[Row]:
         """The runs that the study has made, without those that it was given."""
-        return [row for row in self.rows if row.record.number > 0]
+        return [row for row in self.rows if row.record.own]
 
     @cached_property
     def best(self) -> Row | None:
@@ -67,9 +67,11 @@ class Ledger:
     @cached_property
     def improvements(self) -> list[Row]:
         found: list[Row] = []
+        least = math.inf
         for row in (each for each in self.rows if each.status == "feasible"):
-            gain = ((found[-1].objective or 0) - (row.objective or 0)) if found else self.goal.sign
-            found += [row] * (self.goal.sign * gain > 0)
+            if (value := self.goal.sign * (row.objective or 0)) < least:
+                found.append(row)
+                least = value
         return found
 
     @cached_property

@@ -79,9 +79,8 @@ class Process:
         return True
 
     def end(self) -> None:
-        if (
-            self._child.poll() != 0
-        ):  # After a clean exit, a search of all processes is not worth it.
+        # After a clean exit, a search of all processes is not worth it.
+        if self._child.poll() != 0:
             watchdog.end_processes({self._child.pid}, {self._mark})
             self._child.wait()
         with contextlib.suppress(ProcessLookupError, PermissionError):

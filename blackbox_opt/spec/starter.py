@@ -124,7 +124,7 @@ def _from_namelist(source: Path, spec: Path) -> str:
     try:
         entries = list(namelist.entries(text))
     except namelist.NamelistError as error:
-        raise error_in(source, text.count("\n", 0, error.position) + 1, f"{error}.") from None
+        raise error_in(source, error.line, f"{error}.") from None
     numbers = _numbers(entries)
     if not numbers:
         raise SpecError(

@@ -24,9 +24,9 @@ _LAST_SUBSCRIPTS = re.compile(r"(.*?)(?:\(([^()]*)\))?")
 
 
 class NamelistError(ValueError):
-    def __init__(self, position: int, message: str) -> None:
+    def __init__(self, line: int, message: str) -> None:
         super().__init__(message)
-        self.position = position
+        self.line = line
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,8 @@ def _read_group(text: str, position: int, group: str) -> tuple[list[Entry], int]
                 )
             offset, separated = offset + count, False
     if not (token and token["end"]):
-        where = began if position >= len(text) else position
-        raise NamelistError(where, f"the group '{group}' does not end, or cannot be read from here")
+        line = text.count("\n", 0, began if position >= len(text) else position) + 1
+        raise NamelistError(line, f"the group '{group}' does not end, or cannot be read from here")
     return found, token.end()
 
 

@@ -19,8 +19,8 @@ def namelist_template(text: str, wanted: Setting, context: SpecContext, blame: B
     try:
         found = list(entries(text))
     except NamelistError as error:
-        line = text.count("\n", 0, error.position) + 1
-        raise blame(line, f"{error}. A group ends with / or $end; check its quotes.") from None
+        mend = "A group ends with / or $end; check its quotes."
+        raise blame(error.line, f"{error}. {mend}") from None
     patches: dict[Entry, dict[int, Field]] = defaultdict(dict)
     for key, setting in wanted.as_mapping().items():
         for entry, offset, item in _targets(key, setting, found):

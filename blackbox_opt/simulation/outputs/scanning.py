@@ -50,10 +50,6 @@ _RUNS_ON = re.compile(r"\.[0-9]")
 _UNSURE_EXPONENT = re.compile(r"[+-]?[0-9]{2,}\.[0-9]*[+-][0-9]{3}")
 
 
-def read_field(text: str, position: int) -> float:
-    return read_whole(text[slice(*find_field(text, position))])
-
-
 def find_field(text: str, position: int, start: int = 0) -> Span:
     """The `position`-th number from `start` on, counted from 1."""
     count, stars = 0, None
